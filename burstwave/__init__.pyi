@@ -1,0 +1,12 @@
+from . import analytic as analytic
+from . import measure as measure
+from . import parameters as parameters
+from . import report as report
+from . import sim as sim
+from . import studies as studies
+from .errors import BuildError as BuildError
+from .errors import BurstwaveError as BurstwaveError
+from .errors import InputError as InputError
+from .errors import SimulationError as SimulationError
+from .results import Quantities as Quantities
+from .results import Run as Run

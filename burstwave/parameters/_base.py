@@ -1,0 +1,86 @@
+"""What every parameter set shares: units, bounds, meanings and readable errors."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple, Self, TypeVar, get_args, get_origin
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
+
+from burstwave.errors import InputError, suggest
+
+_Part = TypeVar("_Part", bound="Parameters")
+_BOUND_SIGNS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
+
+
+def described(unit: str, meaning: str, **bounds: Any) -> Any:
+    """Annotation of a field: its unit ("" for none), meaning, and `gt`, `ge`, `lt`, `le` bounds."""
+    allowed = ", ".join(f"{_BOUND_SIGNS[kind]} {limit:g}" for kind, limit in bounds.items())
+    return Field(
+        description=meaning, json_schema_extra={"unit": unit, "allowed": allowed}, **bounds
+    )
+
+
+class Description(NamedTuple):
+    """One row of a parameter table."""
+
+    name: str
+    value: Any
+    unit: str
+    allowed: str
+    meaning: str
+
+
+class Parameters(BaseModel):
+    """A frozen set of named values. Anything unknown, non-finite or out of range is refused."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    def __init__(self, /, **values: Any) -> None:
+        try:
+            super().__init__(**values)
+        except ValidationError as error:
+            explanations = (self._explain(problem) for problem in error.errors())
+            raise InputError("\n".join(dict.fromkeys(explanations))) from None
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some values changed."""
+        return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
+
+    def part(self, kind: type[_Part]) -> _Part:
+        """The values that belong to another parameter set, such as the cell of a study."""
+        return kind(**{name: value for name, value in self if name in kind.model_fields})
+
+    def describe(self) -> list[Description]:
+        """Each parameter with its value, unit, allowed range and meaning."""
+        rows = []
+        for name, field in type(self).model_fields.items():
+            extra = field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
+            unit, allowed = str(extra.get("unit", "")), str(extra.get("allowed", ""))
+            if get_origin(field.annotation) is Literal:
+                allowed = ", ".join(map(str, get_args(field.annotation)))
+            meaning = field.description or ""
+            rows.append(Description(name, getattr(self, name), unit, allowed, meaning))
+        return rows
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_truth_values_as_numbers(cls, value: Any, info: ValidationInfo) -> Any:
+        annotation = cls.model_fields[str(info.field_name)].annotation
+        if isinstance(value, bool) and bool not in (annotation, *get_args(annotation)):
+            raise ValueError(f"{info.field_name} = {value} is not allowed: it is not a switch.")
+        return value
+
+    @classmethod
+    def _label(cls) -> str:
+        return cls.__name__
+
+    @classmethod
+    def _explain(cls, problem: Mapping[str, Any]) -> str:
+        name = str(problem["loc"][0]) if problem["loc"] else cls._label()
+        if problem["type"] == "extra_forbidden":
+            return f"{cls._label()} has no parameter {name!r}. {suggest(name, cls.model_fields)}"
+        if problem["type"] == "missing":
+            return f"{cls._label()} needs a value for {name!r}."
+        if problem["type"] == "value_error":
+            return str(problem["ctx"]["error"])
+        rule = str(problem["msg"]).replace("Input should", "it should")
+        return f"{name} = {problem['input']!r} is not allowed: {rule}."

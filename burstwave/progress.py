@@ -1,0 +1,59 @@
+"""Progress on standard error: a bar on a terminal, and occasional plain lines elsewhere."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+_SECONDS_BETWEEN_LINES = 10.0
+_displays: list["Progress"] = []  # A terminal has one live display, which nested bars share.
+
+
+def say(message: str) -> None:
+    """Write one line of plain text to standard error."""
+    print(message, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress(label: str, total: float | None = None) -> Iterator[Callable[[float], None]]:
+    """Show work under way, and yield a function that adds to the amount done."""
+    with (_bar if sys.stderr.isatty() else _lines)(label, total) as advance:
+        yield advance
+
+
+@contextmanager
+def _lines(label: str, total: float | None) -> Iterator[Callable[[float], None]]:
+    started = last_line = time.monotonic()
+    done = 0.0
+
+    def advance(amount: float) -> None:
+        nonlocal done, last_line
+        done += amount
+        now = time.monotonic()
+        if total and done and now - last_line > _SECONDS_BETWEEN_LINES:
+            last_line = now
+            left = (now - started) * (total - done) / done
+            say(f"{label}: {done / total:.0%}, about {left:.0f} s left")
+
+    yield advance
+
+
+@contextmanager
+def _bar(label: str, total: float | None) -> Iterator[Callable[[float], None]]:
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with ExitStack() as stack:
+        if not _displays:
+            display = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+            _displays.append(stack.enter_context(display))
+            stack.callback(_displays.clear)
+        display = _displays[0]
+        task = display.add_task(escape(label), total=total)
+        stack.callback(display.remove_task, task)
+        yield lambda amount: display.advance(task, amount)

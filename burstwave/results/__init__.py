@@ -1,0 +1,6 @@
+"""What theory and simulation return, and how it is stored."""
+
+from burstwave.results._quantities import Absent, Quantities
+from burstwave.results._run import Run
+
+__all__ = ["Absent", "Quantities", "Run"]

@@ -1,0 +1,127 @@
+"""The record of one simulation."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from burstwave.errors import InputError
+from burstwave.results import storage
+from burstwave.results._quantities import Absent, Quantities
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT_VERSION = 1
+
+
+def _no_traces() -> "xr.Dataset":
+    import xarray as xr
+
+    return xr.Dataset()
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Run:
+    """Spikes and traces, with all that is needed to repeat them.
+
+    Cells are numbered from 0 to `size` − 1, silent ones included, and spikes are sorted by time
+    and then by cell. Times are in ms. `cells` holds arrays with one entry a cell, such as
+    "position" and "population". `traces` holds any other labelled arrays; recorded state variables
+    have the dimensions ("time", "traced_cell").
+    """
+
+    spike_times: NDArray[np.float64]
+    spike_cells: NDArray[np.int64]
+    size: int
+    duration: float
+    dt: float
+    seed: int
+    threads: int
+    cells: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    traces: "xr.Dataset" = field(default_factory=_no_traces)
+    study: str = ""
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    quantities: Quantities = field(default_factory=lambda: Quantities({}, {}))
+    versions: Mapping[str, str] = field(default_factory=lambda: dict(storage.versions()))
+
+    def train(self, cell: int) -> NDArray[np.float64]:
+        """The spike times of one cell."""
+        if not 0 <= cell < self.size:
+            raise InputError(f"There is no cell {cell}: this run has 0 to {self.size - 1}.")
+        return np.asarray(self.spike_times[self.spike_cells == cell])
+
+    def to_dataset(self) -> "xr.Dataset":
+        """The run as one xarray dataset, laid out as it is saved."""
+        dataset = self.traces.assign(
+            spike_time=("spike", self.spike_times, {"units": "ms"}),
+            spike_cell=("spike", self.spike_cells),
+        ).assign({name: ("cell", values) for name, values in self.cells.items()})
+        return dataset.assign_attrs(
+            format="burstwave run",
+            format_version=FORMAT_VERSION,
+            size=self.size,
+            duration=self.duration,
+            dt=self.dt,
+            seed=self.seed,
+            threads=self.threads,
+            study=self.study,
+            cell_variables=json.dumps(list(self.cells)),
+            parameters=json.dumps(dict(self.parameters)),
+            quantities=json.dumps(dict(self.quantities)),
+            units=json.dumps(dict(self.quantities.units)),
+            notes=json.dumps(dict(self.quantities.notes)),
+            warnings=json.dumps(self.quantities.warnings),
+            versions=json.dumps(dict(self.versions)),
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a netCDF file. If that fails, an older file of the same name is kept."""
+        storage.save_dataset(self.to_dataset(), path)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a file written by `save`."""
+        dataset = storage.load_dataset(path, "run", FORMAT_VERSION)
+        try:
+            return cls._from_dataset(dataset)
+        except (KeyError, ValueError, TypeError) as error:
+            raise InputError(f"{path} is a damaged run file: cannot read {error}.") from None
+
+    @classmethod
+    def _from_dataset(cls, dataset: "xr.Dataset") -> Self:
+        attrs = dict(dataset.attrs)
+
+        def take(name: str) -> Any:
+            return json.loads(attrs.pop(name))
+
+        cells = {name: dataset[name].to_numpy() for name in take("cell_variables")}
+        values = take("quantities") | {name: Absent(why) for name, why in take("notes").items()}
+        run = cls(
+            spike_times=dataset["spike_time"].to_numpy(),
+            spike_cells=dataset["spike_cell"].to_numpy(),
+            size=int(attrs.pop("size")),
+            duration=float(attrs.pop("duration")),
+            dt=float(attrs.pop("dt")),
+            seed=int(attrs.pop("seed")),
+            threads=int(attrs.pop("threads")),
+            cells=cells,
+            traces=dataset.drop_vars(["spike_time", "spike_cell", *cells]),
+            study=str(attrs.pop("study")),
+            parameters=take("parameters"),
+            quantities=Quantities(values, take("units"), tuple(take("warnings"))),
+            versions=take("versions"),
+        )
+        # What is left was on the traces before they were saved.
+        run.traces.attrs = {k: v for k, v in attrs.items() if k not in ("format", "format_version")}
+        return run
+
+    def __repr__(self) -> str:
+        return (
+            f"Run({self.study or 'network'}: {self.size} cells, {self.duration:g} ms, "
+            f"{self.spike_times.size} spikes, {self.quantities!r})"
+        )

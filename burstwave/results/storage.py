@@ -1,0 +1,85 @@
+"""Writing files whole or not at all, and the netCDF envelope of stored results."""
+
+import functools
+import io
+import os
+import platform
+import uuid
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from burstwave.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_RECORDED_PACKAGES = ("burstwave", "nest-simulator", "nestml", "numpy", "scipy", "sympy")
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    """The versions that a result depends on."""
+    found = {"python": platform.python_version()}
+    for package in _RECORDED_PACKAGES:
+        try:
+            found[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            found[package] = "not installed by pip"
+    return found
+
+
+def require_writable(path: str | os.PathLike[str]) -> None:
+    """Refuse, before the work is done, a file that could not be written after it."""
+    target = Path(path)
+    if target.is_dir():
+        raise InputError(f"Cannot write {target}: it is a folder. Name a file.")
+    folder = next(parent for parent in target.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"Cannot write {target}: {folder} is not a folder that you can write to.")
+
+
+def write_whole(path: str | os.PathLike[str], content: bytes | memoryview) -> None:
+    """Write to a temporary name and rename, so that a failure leaves an older file as it was."""
+    require_writable(path)
+    target = Path(path)
+    temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with temporary.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(target)
+    except OSError as error:
+        raise InputError(f"Cannot write {target}: {error.strerror}.") from None
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def save_dataset(dataset: "xr.Dataset", path: str | os.PathLike[str]) -> None:
+    """Write a dataset as netCDF."""
+    # Built in memory because HDF5 can crash the process when the disk fills under it.
+    buffer = io.BytesIO()
+    dataset.to_netcdf(buffer, engine="h5netcdf")
+    write_whole(path, buffer.getbuffer())
+
+
+def load_dataset(path: str | os.PathLike[str], kind: str, newest_version: int) -> "xr.Dataset":
+    """Read a dataset whose attributes mark it as a burstwave `kind` that this release knows."""
+    import xarray as xr
+
+    if not Path(path).is_file():
+        raise InputError(f"Cannot read {path}: there is no such file.")
+    try:
+        dataset = xr.load_dataset(Path(path), engine="h5netcdf", decode_timedelta=False)
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise InputError(f"{path} is not a netCDF file, or is damaged: {error}") from None
+    if dataset.attrs.get("format") != f"burstwave {kind}" or "format_version" not in dataset.attrs:
+        raise InputError(f"{path} is not a burstwave {kind} file.")
+    if dataset.attrs["format_version"] > newest_version:
+        raise InputError(
+            f"{path} has format version {dataset.attrs['format_version']}, and this burstwave "
+            f"reads up to {newest_version}. Upgrade burstwave."
+        )
+    return dataset
