@@ -1,0 +1,1 @@
+"""The NESTML cell models: the only definition of what NEST integrates."""

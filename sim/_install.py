@@ -1,0 +1,49 @@
+"""Making a NESTML model available in the running NEST kernel."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from burstwave.errors import BuildError, InputError
+from burstwave.sim._nest import load_nest
+from burstwave.sim.compiling.cache import Module, get_module
+from burstwave.sim.compiling.recipe import make_recipe
+
+
+def install(
+    model: str | os.PathLike[str],
+    *,
+    synapse: str | os.PathLike[str] | None = None,
+    options: Mapping[str, Any] | None = None,
+    suffix: str = "",
+) -> tuple[str, ...]:
+    """Compile a model, unless it is cached, and load it into NEST. Returns the models' names.
+
+    `model` is the name of a bundled model or the path of a `.nestml` file. `synapse` is the file of
+    a plastic synapse to build together with it. `options` are NESTML's code generator options, and
+    `suffix` is added to each model's name. `nest.ResetKernel()` unloads models: call this again.
+    """
+    module = get_module(make_recipe(model, synapse, options or {}, suffix))
+    load(module)
+    return module.models
+
+
+def load(module: Module) -> None:
+    """Load a compiled module, unless the kernel has it already."""
+    nest = load_nest()
+    status = nest.GetKernelStatus()
+    if module.path.stem in (Path(loaded).stem for loaded in status["modules"]):
+        return
+    if taken := sorted({*module.models} & {*status["node_models"], *status["synapse_models"]}):
+        raise InputError(
+            f"NEST already has a different model named {taken[0]!r}. If that is an earlier version "
+            "of yours, call nest.ResetKernel() first. To keep both, pass suffix='_new'."
+        )
+    try:
+        nest.Install(str(module.path))
+    except nest.NESTError as error:
+        raise BuildError(
+            f"NEST could not load {module.path}: {error}\n"
+            f"Delete its folder to build it again. Full log: {module.path.with_name('build.log')}"
+        ) from None

@@ -1,0 +1,3 @@
+/* Used only where GSL's own headers are absent; see gsl_odeiv.h. */
+#pragma once
+enum { GSL_SUCCESS = 0 };

@@ -1,0 +1,2 @@
+/* NESTML includes this header and uses nothing from it; see gsl_odeiv.h. */
+#pragma once

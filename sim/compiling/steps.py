@@ -1,0 +1,111 @@
+"""The two steps of a build, and what to tell the user when one fails."""
+
+import json
+import os
+import re
+import shlex
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from burstwave.errors import BuildError
+from burstwave.sim.compiling import guards
+from burstwave.sim.compiling.recipe import Recipe
+from burstwave.sim.compiling.toolchain import GET_COMPILER, Toolchain
+
+_HEADER_REMEDIES = {
+    "boost/": "Run: pip install --force-reinstall libboost-headers",
+    "gsl/": "Install GSL's headers (Debian, Ubuntu: apt install libgsl-dev).",
+    "mpi.h": "Install MPI's headers (Debian, Ubuntu: apt install libopenmpi-dev).",
+    "omp.h": GET_COMPILER,
+}
+
+
+def generate(recipe: Recipe, toolchain: Toolchain, module: str, work: Path, log: Path) -> list[str]:
+    """Write the C++ into `work`, and return the names of the models that it registers."""
+    inputs = [f"source_{index}.nestml" for index in range(len(recipe.sources))]
+    for name, source in zip(inputs, recipe.sources, strict=True):
+        (work / name).write_text(source.text, encoding="utf-8")
+    job = {
+        "input_path": inputs,
+        "target_path": "cpp",
+        "module_name": module,
+        "suffix": recipe.suffix,
+        "codegen_opts": {"nest_version": f"v{toolchain.nest_version}", **recipe.options},
+    }
+    (work / "job.json").write_text(json.dumps(job))
+    # -P keeps this package's modules from shadowing NESTML's imports.
+    program = [sys.executable, "-P", "-u", str(Path(__file__).with_name("generate.py"))]
+    if (output := _failure_of(program, work, log)) is not None:
+        raise BuildError(f"{_explain_nestml(output, recipe)}\nFull log: {log}")
+    registration = (work / "cpp" / f"{module}.cpp").read_text(encoding="utf-8")
+    registration = re.sub(r"/\*.*?\*/|//[^\n]*", "", registration, flags=re.DOTALL)
+    return re.findall(r'register_\w+[^("]*\(\s*"(\w+)"', registration)
+
+
+def compile_module(toolchain: Toolchain, module: str, work: Path, log: Path) -> Path:
+    """Compile what `generate` wrote, and return the shared object."""
+    sources = sorted((work / "cpp").glob("*.cpp"))
+    for source in sources:
+        if (header := source.with_suffix(".h")).exists():
+            guarded = guards.add_guards(source.read_text("utf-8"), header.read_text("utf-8"))
+            source.write_text(guarded, encoding="utf-8")
+    # As one unit, because reading NEST's headers is much of the time.
+    # The preamble brings in nest_impl.h, which has no include guard, so an empty file hides it.
+    (work / "cpp/nest_impl.h").touch()
+    includes = "".join(f'#include "cpp/{source.name}"\n' for source in sources)
+    (work / "all.cpp").write_text(guards.PREAMBLE + includes)
+    command = [*toolchain.compiler, *toolchain.flags, "all.cpp", "-o", f"{module}.so"]
+    if (output := _failure_of(command, work, log)) is not None:
+        raise BuildError(f"{_explain_compiler(output)}\nFull log: {log}")
+    return work / f"{module}.so"
+
+
+def _failure_of(command: Sequence[str], work: Path, log: Path) -> str | None:
+    """Run and log a command. Returns its output if it failed."""
+    # An MPI rank's variables would make the NEST that NESTML imports try to join the job.
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("OMPI_", "PMI"))}
+    environment = inherited | {"PYNEST_QUIET": "1", "LC_ALL": "C", "PYTHONUTF8": "1"}
+    result = subprocess.run(
+        command,
+        cwd=work,
+        env=environment,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        encoding="utf-8",
+        errors="replace",
+    )
+    with log.open("a", encoding="utf-8") as file:
+        file.write(f"$ {shlex.join(command)}\n{result.stdout}exit status {result.returncode}\n")
+    return result.stdout if result.returncode else None
+
+
+def _explain_nestml(output: str, recipe: Recipe) -> str:
+    files = " and ".join(str(source.path) for source in recipe.sources)
+    pattern = r"^\[\d+,(\S*), ERROR(?:, \[(\d+):[^\]]*\])?\]: (.*)$"
+    messages = []
+    for model, line, message in re.findall(pattern, output, re.MULTILINE):
+        owners = [
+            source.path
+            for index, source in enumerate(recipe.sources)
+            if model == source.model_name + recipe.suffix or f"source_{index}.nestml" in message
+        ]
+        place = f"{owners[0] if owners else files}{f':{line}' if line else ''}"
+        messages.append(f"{place}: {message[:300]}")
+    if messages:
+        return "\n".join(list(dict.fromkeys(messages))[:3])
+    last_line = output.strip().rpartition("\n")[2]
+    return f"NESTML could not translate {files}: {last_line[:300] or 'it defines no model'}"
+
+
+def _explain_compiler(output: str) -> str:
+    if missing := re.search(r"fatal error: (\S+): No such file", output):
+        remedies = (
+            text for start, text in _HEADER_REMEDIES.items() if missing[1].startswith(start)
+        )
+        remedy = next(remedies, f"Check CXXFLAGS and the compiler's installation. {GET_COMPILER}")
+        return f"The header {missing[1]} is missing. {remedy}"
+    first_error = re.search(r"^.*error.*$", output, re.MULTILINE)
+    return f"The generated C++ did not compile: {first_error[0][:300] if first_error else output[-300:]}"

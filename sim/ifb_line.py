@@ -1,0 +1,89 @@
+"""A line of IFB cells that excite each other through an exponential footprint."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from burstwave.parameters import IFB, AlphaSynapse
+from burstwave.results import Run
+from burstwave.sim import limits
+from burstwave.sim.ifb import ifb_parameters, ifb_weight
+from burstwave.sim.network import Network
+
+STIMULATED_LENGTH = 4.0
+"""The stretch at one end (σ) that starts above threshold."""
+_REACH = 16.0  # σ. The footprint beyond this holds 1e-7 of its weight.
+_SYNAPSES_PER_CALL = 1_000_000
+_MOST_STEPS = 3_000_000
+_MOST_STEPS_FOR_TAIL = 60_000
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """Step and delay (ms), mesh, and the spikes that a rate cell sends in each refractory time."""
+
+    dt: float
+    delay: float
+    cells_per_sigma: int
+    packets: int
+
+
+@dataclass(frozen=True)
+class Line:
+    """An open line, `length` σ long, stimulated at x = 0."""
+
+    cell: IFB
+    synapse: AlphaSynapse
+    length: float
+    resolution: Resolution
+
+    @property
+    def size(self) -> int:
+        return round(self.length * self.resolution.cells_per_sigma)
+
+    def run(self, seed: int, threads: int) -> Run:
+        """Run until the wave has crossed the line or has stalled. The middle cell is traced."""
+        cell, dt, middle = self.cell, self.resolution.dt, self.size // 2
+        limits.require_step(dt)
+        limits.whole_steps("delay", self.resolution.delay, dt)
+        limits.require_memory(cells=self.size, synapses=self.size * (2 * self._reach + 1))
+        network = Network(dt=dt, seed=seed, threads=threads)
+        self._build(network)
+        network.record([middle], ["V_m", "h", "g_exc"], dt * math.ceil(0.05 / dt))
+        # By then the T-current, the synapse and the membrane have all had their effect.
+        patience = 5 * cell.tau_h_minus + 8 / self.synapse.alpha + 3 * cell.C / cell.g_L
+        patience += self.resolution.delay
+        tail = min(5 * cell.tau_h_minus, _MOST_STEPS_FOR_TAIL * dt)
+
+        def is_over() -> bool:
+            times, cells = network.spikes()
+            recruited, first = np.unique(cells, return_index=True)
+            if self.size - 1 in recruited and middle in recruited:
+                return bool(network.time > times[first[recruited == middle][0]] + tail)
+            return bool(network.time > times[first].max(initial=0.0) + patience)
+
+        return network.run(_MOST_STEPS * dt, until=is_over, every=2500 * dt, label="Wave")
+
+    @property
+    def _reach(self) -> int:
+        return min(math.ceil(_REACH * self.resolution.cells_per_sigma), self.size - 1)
+
+    def _build(self, network: Network) -> None:
+        """w_ij = dx exp(−|x_i − x_j|) / 2, self-coupling included (Coombes 2003, eq. 21)."""
+        dx, packets = 1 / self.resolution.cells_per_sigma, self.resolution.packets
+        position = np.arange(self.size) * dx
+        values = ifb_parameters(self.cell, excitation=self.synapse, packets=packets)
+        values["V_m"] = np.where(position < STIMULATED_LENGTH, self.cell.v_theta + 1, self.cell.v_L)
+        network.add_cells("ifb_neuron", self.size, values, position=position)
+
+        offsets = np.arange(-self._reach, self._reach + 1)
+        unit_weight = ifb_weight(self.cell, self.synapse, packets=packets)
+        footprint = unit_weight * dx * np.exp(-np.abs(offsets) * dx) / 2
+        blocks = math.ceil(self.size * offsets.size / _SYNAPSES_PER_CALL)
+        for targets in np.array_split(np.arange(self.size), blocks):
+            sources = targets[:, np.newaxis] + offsets
+            row, column = np.nonzero((sources >= 0) & (sources < self.size))
+            network.connect(
+                sources[row, column], targets[row], footprint[column], delay=self.resolution.delay
+            )

@@ -1,0 +1,221 @@
+"""One NEST simulation, from a fresh kernel to a Run."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from burstwave.errors import InputError, SimulationError, suggest
+from burstwave.progress import progress
+from burstwave.results import Run
+from burstwave.sim import limits
+from burstwave.sim._install import install
+from burstwave.sim._nest import load_nest
+from burstwave.sim.compiling.recipe import bundled_models
+from burstwave.sim.recording import Recording
+
+_SECONDS_PER_CHUNK = 0.25  # Python sees Ctrl-C only between chunks.
+_MOST_THREADS = 1024
+
+
+class Network:
+    """A network in NEST's one kernel, which creating it resets.
+
+    Cells are numbered from 0 in the order they are added. `nest` is PyNEST, for devices and for
+    anything else; `kernel` holds further kernel settings.
+    """
+
+    def __init__(self, *, dt: float, seed: int = 1, threads: int = 1, **kernel: Any) -> None:
+        limits.require_step(dt)
+        limits.require_count("seed", seed, 1, limits.LARGEST_SEED)
+        limits.require_count("threads", threads, 1, _MOST_THREADS)
+        self.dt, self.seed, self.threads = dt, int(seed), int(threads)
+        self.size = 0
+        self.nest = load_nest()
+        self.nest.ResetKernel()
+        self.nest.verbosity = self.nest.VerbosityLevel.ERROR
+        self.nest.set(tics_per_ms=limits.TICS_PER_MS, resolution=float(dt))
+        self.nest.set(local_num_threads=self.threads, rng_seed=self.seed, **kernel)
+        self._node_ids = np.empty(0, dtype=np.int64)
+        self._attributes: list[dict[str, NDArray[Any]]] = []
+        self._recording = Recording(self.nest)
+        self._steps_done = 0
+
+    @property
+    def time(self) -> float:
+        """Simulated time so far (ms)."""
+        return round(self._steps_done * self.dt, 9)
+
+    def add_cells(
+        self,
+        model: str,
+        count: int,
+        values: Mapping[str, Any] | None = None,
+        *,
+        record_spikes: bool = True,
+        **attributes: ArrayLike,
+    ) -> Any:
+        """Create cells and return their NodeCollection. A bundled model is installed if need be.
+
+        `values` are NEST's parameters and initial state. `attributes`, such as `position` and
+        `population`, go to `Run.cells`. Each of either is one value, or one for each cell.
+        """
+        limits.require_count("count", count, 1, 2**62)
+        limits.require_memory(cells=count)
+        if self._attributes and attributes.keys() != self._attributes[0].keys():
+            raise InputError(f"All cells need the same attributes: {list(self._attributes[0])}.")
+        if model not in (known := self.nest.node_models):
+            if model not in bundled_models():
+                advice = suggest(model, [*bundled_models(), *known])
+                raise InputError(f"NEST has no model {model!r}. {advice}")
+            install(model)
+        settings = {name: _plain(name, value, count) for name, value in (values or {}).items()}
+        labels = {name: _per_cell(name, value, count) for name, value in attributes.items()}
+        with self._as_error(InputError):
+            # Apart, because PyNEST takes text for a list when the two are set together.
+            lists = {name: value for name, value in settings.items() if isinstance(value, list)}
+            shared = {name: value for name, value in settings.items() if name not in lists}
+            nodes = self.nest.Create(model, int(count), shared)
+            if lists:
+                nodes.set(lists)
+        if record_spikes:
+            self._recording.add_spikes(nodes)
+        self._node_ids = np.append(self._node_ids, nodes[0].global_id + np.arange(count))
+        self._attributes.append(labels)
+        self.size += count
+        return nodes
+
+    def connect(
+        self,
+        sources: ArrayLike,
+        targets: ArrayLike,
+        weights: ArrayLike,
+        *,
+        delay: ArrayLike | None = None,
+        **synapse: Any,
+    ) -> None:
+        """Join numbered cells pairwise, in one call to NEST. The delay defaults to one step."""
+        pre, post = self._ids_of(sources), self._ids_of(targets)
+        if pre.size != post.size:
+            raise InputError(f"{pre.size} sources do not pair up with {post.size} targets.")
+        if not pre.size:
+            return
+        delays = _per_cell("delay", self.dt if delay is None else delay, pre.size)
+        steps = delays / self.dt
+        for worst in (steps.argmin(), np.abs(steps - np.rint(steps)).argmax()):
+            limits.whole_steps("delay", float(delays[worst]), self.dt)
+        limits.require_memory(synapses=pre.size, buffered_steps=self.size * steps.max())
+        specification = {
+            "synapse_model": "static_synapse",
+            "weight": _per_cell("weight", weights, pre.size).astype(float),
+            "delay": delays.astype(float),
+            **synapse,
+        }
+        with self._as_error(InputError):
+            self.nest.Connect(pre, post, "one_to_one", specification)
+
+    def record(self, cells: ArrayLike, variables: Sequence[str], interval: float) -> None:
+        """Sample state variables of numbered cells into `Run.traces`, every `interval` ms."""
+        limits.whole_steps("interval", interval, self.dt)
+        with self._as_error(InputError):
+            self._recording.add_traces(np.unique(self._ids_of(cells)), variables, interval)
+
+    def spikes(self) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+        """The times and cells of the spikes so far, sorted by time and then by cell."""
+        return self._recording.spikes(self._node_ids)
+
+    def run(
+        self,
+        duration: float,
+        *,
+        until: Callable[[], bool] | None = None,
+        every: float = 10.0,
+        label: str = "Simulating",
+    ) -> Run:
+        """Simulate `duration` ms more, and return all that has been recorded since the start.
+
+        `until` ends the run early. It is asked at fixed simulated times, about `every` ms apart,
+        so that where the run ends does not depend on the machine's speed.
+        """
+        steps = limits.whole_steps("duration", duration, self.dt)
+        limits.require_memory(samples=self._recording.samples_per_ms * duration)
+        with self._as_error(SimulationError):
+            self.nest.Prepare()
+            try:
+                self._advance(steps, until, every, label)
+            except BaseException:
+                # NEST refuses to clean up after an error in a cell, which must not hide that error.
+                with suppress(self.nest.NESTError):
+                    self.nest.Cleanup()
+                raise
+            self.nest.Cleanup()
+        times, cells = self.spikes()
+        names = self._attributes[0] if self._attributes else {}
+        return Run(
+            spike_times=times,
+            spike_cells=cells,
+            size=self.size,
+            duration=self.time,
+            dt=self.dt,
+            seed=self.seed,
+            threads=self.threads,
+            cells={n: np.concatenate([group[n] for group in self._attributes]) for n in names},
+            traces=self._recording.traces(self._node_ids),
+        )
+
+    def _advance(
+        self, steps: int, until: Callable[[], bool] | None, every: float, label: str
+    ) -> None:
+        # Chunks give the spikes of one long run only if they are whole multiples of the least delay.
+        unit = round(self.nest.min_delay / self.dt)
+        stage = unit * max(1, round(every / self.dt / unit)) if until else steps
+        done, chunk = 0, unit
+        with progress(label, None if until else steps) as advance:
+            while done < steps:
+                length = min(chunk, stage - done % stage, steps - done)
+                started = time.perf_counter()
+                self.nest.Run(length * self.dt)
+                pace = length * _SECONDS_PER_CHUNK / (time.perf_counter() - started)
+                # It grows slowly, since a quiet network can turn busy.
+                chunk = unit * max(1, int(min(pace, 2 * chunk) / unit))
+                done += length
+                self._steps_done += length
+                advance(length)
+                self._recording.require_room()
+                if until and done % stage == 0 and until():
+                    return
+
+    def _ids_of(self, cells: ArrayLike) -> NDArray[np.int64]:
+        numbers = np.ravel(cells)
+        if not numbers.size:
+            return self._node_ids[:0]
+        if numbers.dtype.kind not in "iu" or numbers.min() < 0 or numbers.max() >= self.size:
+            raise InputError(f"Cells are whole numbers from 0 to {self.size - 1}.")
+        return np.asarray(self._node_ids[numbers])
+
+    @contextmanager
+    def _as_error(self, kind: type[Exception]) -> Iterator[None]:
+        try:
+            yield
+        except self.nest.NESTError as error:
+            raise kind(f"NEST: {error}") from None
+
+
+def _per_cell(name: str, value: ArrayLike, count: int) -> NDArray[Any]:
+    values = np.asarray(value)
+    if values.ndim and values.size != count:
+        raise InputError(f"{name} has {values.size} values; give one, or {count}.")
+    if values.dtype.kind == "f" and not np.isfinite(values).all():
+        raise InputError(f"{name} must be finite.")
+    return np.broadcast_to(values.ravel(), count)
+
+
+def _plain(name: str, value: Any, count: int) -> Any:
+    """A checked value in the plain Python types that NEST takes; its own Parameters pass as they are."""
+    if not isinstance(value, int | float | list | tuple | np.ndarray | np.generic):
+        return value
+    values = _per_cell(name, value, count)
+    return values.tolist() if np.ndim(value) and count > 1 else values[0].item()
