@@ -1,0 +1,13 @@
+from .rate_model import steady_voltage as steady_voltage
+from .rate_model import switch_conductance as switch_conductance
+from .smooth import PulseFold as PulseFold
+from .smooth import PulseProfile as PulseProfile
+from .smooth import SmoothPulse as SmoothPulse
+from .smooth import SmoothPulses as SmoothPulses
+from .smooth import smooth_pulse_fold as smooth_pulse_fold
+from .smooth import smooth_pulses as smooth_pulses
+from .smooth_branch import PulseBranch as PulseBranch
+from .smooth_branch import smooth_pulse_branch as smooth_pulse_branch
+from .spiking import SpikingPulse as SpikingPulse
+from .spiking import spiking_pulse as spiking_pulse
+from .spiking import spiking_pulse_limit as spiking_pulse_limit

@@ -1,0 +1,122 @@
+"""The smooth pulse as a curve in one parameter."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from burstwave.analytic.continuation import follow_branch
+from burstwave.analytic.ifb.rate_model import holding_excess, switch_conductance
+from burstwave.analytic.ifb.smooth import (
+    complete_pulse,
+    conductance,
+    smooth_pulses,
+    why_theory_fails,
+)
+from burstwave.analytic.ifb.wave_kernel import Array
+from burstwave.errors import InputError, suggest
+from burstwave.parameters import IFB, AlphaSynapse
+from burstwave.results import Absent
+
+_PARAMETERS = (
+    "v_h",
+    "g",
+    "alpha",
+    "v_u",
+    "g_L",
+    "g_T",
+    "v_L",
+    "v_T",
+    "v_theta",
+    "tau_h_minus",
+    "tau_R",
+)
+_TRIAL_STARTS = 33
+_SPEED_RANGE = 1e6  # A branch is left where its speed has changed by this factor.
+
+
+@dataclass(frozen=True)
+class PulseBranch:
+    """Pulses in order along their curve, from its fast end. `folds` are the rows where it turns."""
+
+    parameter: str
+    values: Array
+    speed: Array
+    time_firing: Array
+    folds: tuple[int, ...]
+
+
+def smooth_pulse_branch(
+    cell: IFB, synapse: AlphaSynapse, parameter: str, bounds: tuple[float, float]
+) -> PulseBranch | Absent:
+    """The curve of pulses through the fastest one, as a cell or synapse parameter spans `bounds`.
+
+    If the fold lies outside the bounds, the slow pulses are not on that curve.
+    """
+    if parameter not in _PARAMETERS:
+        advice = suggest(parameter, _PARAMETERS)
+        raise InputError(f"The rate theory's speed does not depend on {parameter!r}. {advice}")
+    low, high = bounds
+    if not low < high:
+        raise InputError(f"The bounds {bounds} must increase.")
+    owner = cell if parameter in IFB.model_fields else synapse
+    for bound in bounds:
+        owner.replace(**{parameter: bound})
+
+    def at(value: float) -> tuple[IFB, AlphaSynapse]:
+        # Not validated: Newton's method may look just past a bound.
+        change = {parameter: value}
+        if owner is cell:
+            return cell.model_copy(update=change), synapse
+        return cell, synapse.model_copy(update=change)
+
+    trials = [float(np.clip(getattr(owner, parameter), low, high))]
+    trials += np.linspace(low, high, _TRIAL_STARTS).tolist()
+    starts = ((value, smooth_pulses(*at(value)).fast) for value in trials)
+    start, pulse = next((found for found in starts if found[1]), (low, Absent("")))
+    if isinstance(pulse, Absent):
+        return Absent(f"no pulse was found for {parameter} from {low:g} to {high:g}")
+    log_speed = math.log(pulse.speed)
+
+    def residual(state: Array, value: float) -> Array:
+        if abs(state[0] - log_speed) > math.log(_SPEED_RANGE) or why_theory_fails(*at(value)):
+            return np.full(2, np.nan)
+        return _conditions(*at(value), math.exp(state[0]), state[1])
+
+    final_h = _final_h(*at(start), pulse.speed, pulse.time_firing)
+    curve = follow_branch(residual, [log_speed, final_h], start, bounds, scale=[5.0, 1.0])
+    rows = [
+        (value, math.exp(state[0]), _time_firing(at(value)[0], state[1]))
+        for value, state in zip(curve.parameter, curve.states, strict=True)
+    ]
+    kept = [i for i, (value, *wave) in enumerate(rows) if complete_pulse(*at(value), *wave)]
+    if rows[kept[0]][1] < rows[kept[-1]][1]:
+        kept.reverse()
+    folds = sorted(kept.index(fold.index) for fold in curve.folds if fold.index in kept)
+    values, speed, time_firing = np.array(rows)[kept].T
+    return PulseBranch(parameter, values, speed, time_firing, tuple(folds))
+
+
+def _time_firing(cell: IFB, final_h: float) -> float:
+    return -cell.tau_h_minus * math.log(final_h) if final_h > 0 else math.inf
+
+
+def _final_u(cell: IFB, synapse: AlphaSynapse, speed: float, time_firing: float) -> float:
+    """u as firing ends; for a front, its limit in ever longer pulses."""
+    if math.isinf(time_firing):
+        return synapse.g / cell.tau_R - float(conductance(cell, synapse, speed, math.inf, 0.0))
+    return float(conductance(cell, synapse, speed, time_firing, time_firing))
+
+
+def _final_h(cell: IFB, synapse: AlphaSynapse, speed: float, time_firing: float) -> float:
+    """The h at which firing ends. A negative one stands for a front, which would need less than 0."""
+    u = _final_u(cell, synapse, speed, time_firing)
+    without_h = holding_excess(cell, synapse, 0.0, u, cell.v_theta)
+    return -without_h / (cell.g_T * (cell.v_T - cell.v_theta))
+
+
+def _conditions(cell: IFB, synapse: AlphaSynapse, speed: float, final_h: float) -> Array:
+    """u(0) = u_h and v(Δ_θ) = v_θ. With h as the unknown, one curve runs from pulses into fronts."""
+    time_firing = _time_firing(cell, final_h)
+    supply = conductance(cell, synapse, speed, time_firing, 0.0) / switch_conductance(cell, synapse)
+    return np.array([np.log(supply), _final_h(cell, synapse, speed, time_firing) - final_h])

@@ -1,0 +1,232 @@
+"""The smooth pulse of spiking cells at any capacitance, which Coombes (2003) does not treat.
+
+Every cell fires the same train t_k, with t_0 = 0, shifted by x/c. Before its first spike a cell
+then feels u(t) = u(0) exp(ct), with u(0) = g Σ K(−t_k) and K the `spike_response`. The speed is
+that at which this supply equals the u(0) that makes a resting cell fire at t = 0. The train is the
+one that a cell fires under g Σ K(t − t_k). Speed and train are found in turn until they settle.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from burstwave.analytic.ifb.rate_model import switch_conductance, why_not_excitable
+from burstwave.analytic.ifb.wave_kernel import Array, spike_response
+from burstwave.analytic.linear_membrane import Exit, first_exit
+from burstwave.analytic.roots import root_between
+from burstwave.parameters import IFB, AlphaSynapse
+from burstwave.results import Absent
+
+_HORIZON = 18.0  # σ. Spikes further behind the front weigh less than 2e-8.
+_MOST_SPIKES = 400
+_MOST_ROUNDS = 60
+_SETTLED = 1e-8
+_SLOWEST = 1e-4  # σ/ms
+_GRID_RATIO = 1.5
+
+
+@dataclass(frozen=True)
+class SpikingPulse:
+    """The fastest wave (σ/ms), and the times (ms) of the spikes within 18 σ of its front."""
+
+    speed: float
+    leading_spikes: Array = field(repr=False)
+
+
+def spiking_pulse(cell: IFB, synapse: AlphaSynapse) -> SpikingPulse | Absent:
+    """The wave of `dynamic` or `absolute` cells on a continuous line, or why there is none."""
+    if cell.variant == "rate":
+        return Absent("rate cells have no spike trains; choose the dynamic or absolute variant")
+    if reason := why_not_excitable(cell, synapse):
+        return Absent(reason)
+    front = _Front(cell, synapse)
+    # No cell fires faster than this, so the speed is approached from above.
+    train: Array = _shortest_interval(cell, synapse) * np.arange(_MOST_SPIKES, dtype=float)
+    speed = math.inf
+    for _ in range(_MOST_ROUNDS):
+        previous, (speed, travels) = speed, front.best_speed(train)
+        change = abs(previous / speed - 1)
+        if not travels and (math.isinf(previous) or change < 1e-3):
+            break
+        if change < _SETTLED:
+            break
+        train = _train(cell, synapse, speed, train, front.onset(speed)[1])
+    if not travels:
+        return Absent(
+            f"no pulse travels: at v_h = {cell.v_h:g} mV a burst cannot recruit the cells ahead"
+        )
+    if change > 1e-4:
+        return Absent(
+            f"no steady pulse was found: near {speed:.3g} σ/ms the burst does not settle",
+            certain=False,
+        )
+    if train.size == _MOST_SPIKES:
+        return Absent(
+            f"over {_MOST_SPIKES} spikes of each cell set the speed, too many for this method",
+            certain=False,
+        )
+    return SpikingPulse(speed, train)
+
+
+def spiking_pulse_limit(cell: IFB, synapse: AlphaSynapse) -> float | Absent:
+    """The v_h (mV), to 0.02 mV, above which `spiking_pulse` finds none, whatever `cell.v_h` is."""
+
+    def travels(v_h: float) -> bool:
+        return bool(spiking_pulse(cell.replace(v_h=v_h), synapse))
+
+    low, high = cell.v_L + 0.01, min(cell.v_theta, synapse.v_u) - 0.01
+    if low >= high or not travels(low):
+        return Absent("no spiking pulse travels at any v_h")
+    top = high
+    while high - low > 0.02:
+        middle = (low + high) / 2
+        low, high = (middle, high) if travels(middle) else (low, middle)
+    return Absent("spiking pulses travel at every v_h") if high == top else (low + high) / 2
+
+
+def _shortest_interval(cell: IFB, synapse: AlphaSynapse) -> float:
+    if cell.variant == "absolute":
+        return cell.tau_R
+    return cell.tau_R * math.log1p(cell.gamma_0 / (max(cell.v_T, synapse.v_u) - cell.v_theta))
+
+
+class _Front:
+    """What a resting cell needs from the approaching wave, and what a train supplies."""
+
+    def __init__(self, cell: IFB, synapse: AlphaSynapse) -> None:
+        self.cell, self.synapse = cell, synapse
+        self.u_h = switch_conductance(cell, synapse)
+        self.onset = functools.cache(self._onset)
+
+    def _onset(self, speed: float) -> tuple[float, float]:
+        """ln u and h at the first spike, under a conductance that grows as exp(ct)."""
+        cell, synapse = self.cell, self.synapse
+
+        def u(t: Array) -> Array:
+            return self.u_h * np.exp(speed * t)
+
+        end = 40 / speed
+        state = _State(-22 / speed, cell.v_L, 1.0, 0.0, is_open=False)
+        for _ in ("to v_h", "to threshold"):
+            if state.advance(cell, synapse, u, end, 2 / speed).through != "ceiling":
+                return math.log(self.u_h) + speed * end, 0.0
+            state.is_open = True
+        return math.log(self.u_h) + speed * state.time, state.h
+
+    def log_supply(self, speed: float, train: Array) -> float:
+        one_spike = self.synapse.g * spike_response(0.0, self.synapse.alpha, speed)
+        return math.log(one_spike * np.exp(-speed * train).sum())
+
+    def best_speed(self, train: Array) -> tuple[float, bool]:
+        """The highest speed that this train sustains; failing that, the nearest miss and False."""
+
+        def surplus(speed: float) -> float:
+            return self.log_supply(speed, train) - self.onset(speed)[0]
+
+        # A cell needs at least u_h, and a spike supplies at most g α² / 2c.
+        ceiling = self.synapse.g * self.synapse.alpha**2 * train.size / (2 * self.u_h)
+        count = max(3, 2 + math.ceil(math.log(ceiling / _SLOWEST, _GRID_RATIO)))
+        best, best_surplus = _SLOWEST, -math.inf
+        for speed in (_SLOWEST * _GRID_RATIO ** np.arange(count))[::-1].tolist():
+            if self.log_supply(speed, train) - math.log(self.u_h) <= max(best_surplus, -1.0):
+                continue
+            if (found := surplus(speed)) > 0:
+                return root_between(surplus, speed, speed * _GRID_RATIO), True
+            if found > best_surplus:
+                best, best_surplus = speed, found
+        bounds = (best / _GRID_RATIO, best * _GRID_RATIO)
+        top = minimize_scalar(lambda c: -surplus(c), bounds=bounds, options={"xatol": 1e-4 * best})
+        if top.fun < 0:
+            return root_between(surplus, top.x, bounds[1]), True
+        return float(top.x), False
+
+
+@dataclass
+class _State:
+    """One cell between events. `rise` is the height of its threshold above v_theta."""
+
+    time: float
+    v: float
+    h: float
+    rise: float
+    is_open: bool
+
+    def advance(
+        self,
+        cell: IFB,
+        synapse: AlphaSynapse,
+        u: Callable[[Array], Array],
+        end: float,
+        time_scale: float,
+    ) -> Exit:
+        """Move to the next crossing of v_h or of the threshold (Coombes 2003, eqs 1-4)."""
+
+        def drive(t: Array) -> tuple[Array, Array]:
+            g_T = cell.g_T * self.is_open * self.h * np.exp((self.time - t) / cell.tau_h_minus)
+            g_u = u(t)
+            return cell.g_L + g_T + g_u, cell.g_L * cell.v_L + g_T * cell.v_T + g_u * synapse.v_u
+
+        def ceiling(t: Array) -> Array:
+            if not self.is_open:
+                return np.full_like(t, cell.v_h)
+            return cell.v_theta + self.rise * np.exp((self.time - t) / cell.tau_R)
+
+        if self.is_open:
+            time_scale = min(time_scale, 2 * cell.tau_h_minus)
+        floor = cell.v_h if self.is_open else -1e3
+        event = first_exit(
+            cell.C,
+            drive,
+            self.v,
+            (self.time, end),
+            floor=floor,
+            ceiling=ceiling,
+            time_scale=time_scale,
+        )
+        self.wait(cell, event.time - self.time)
+        self.v = cell.v_h
+        return event
+
+    def wait(self, cell: IFB, lapse: float) -> None:
+        """Let h and the threshold evolve on the present side of v_h."""
+        if self.is_open:
+            self.h *= math.exp(-lapse / cell.tau_h_minus)
+        else:
+            self.h = 1 - (1 - self.h) * math.exp(-lapse / cell.tau_h_plus)
+        self.rise *= math.exp(-lapse / cell.tau_R)
+        self.time += lapse
+
+    def spike(self, cell: IFB) -> None:
+        self.v, self.is_open = cell.v_reset, cell.v_reset > cell.v_h
+        if cell.variant == "dynamic":
+            self.rise += cell.gamma_0
+        else:
+            self.wait(cell, cell.tau_R)
+
+
+def _train(cell: IFB, synapse: AlphaSynapse, speed: float, others: Array, h: float) -> Array:
+    """The spikes of a cell that fires at t = 0 with this h, in a wave of cells that fire `others`."""
+    end = _HORIZON / speed
+    sources = others[others < end]
+
+    def u(t: Array) -> Array:
+        return np.asarray(
+            synapse.g * spike_response(t[:, None] - sources, synapse.alpha, speed).sum(1)
+        )
+
+    state, spikes = _State(0.0, cell.v_reset, h, 0.0, is_open=True), [0.0]
+    state.spike(cell)
+    for _ in range(4 * _MOST_SPIKES):
+        event = state.advance(cell, synapse, u, end, min(cell.tau_R, 2 / synapse.alpha))
+        if event.through == "end" or len(spikes) == _MOST_SPIKES:
+            break
+        if state.is_open and event.through == "ceiling":
+            spikes.append(event.time)
+            state.spike(cell)
+        else:
+            state.is_open = not state.is_open
+    return np.array(spikes)
