@@ -1,0 +1,5 @@
+"""`python -m burstwave` is the `burstwave` command."""
+
+from burstwave.cli import main
+
+main()

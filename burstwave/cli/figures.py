@@ -1,0 +1,32 @@
+"""Figures written to the file that `--plot` names."""
+
+import io
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from burstwave.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
+
+
+def require_figure_file(path: Path) -> None:
+    from burstwave.results import storage
+
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"--plot {path} must end in one of {', '.join(_FORMATS)}.")
+    storage.require_writable(path)
+
+
+def save_figure(draw: Callable[["Axes"], object], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    from burstwave.results import storage
+
+    figure, buffer = Figure(layout="constrained"), io.BytesIO()
+    draw(figure.add_subplot())
+    figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=150)
+    storage.write_whole(path, buffer.getbuffer())

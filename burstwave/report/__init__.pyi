@@ -1,0 +1,1 @@
+from ._html import write_report as write_report

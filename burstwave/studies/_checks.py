@@ -1,0 +1,79 @@
+"""The rows of a validation: two numbers obtained independently, and how far they may differ."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Verdict(StrEnum):
+    AGREES = "agrees"
+    DISAGREES = "disagrees"
+    DOES_NOT_APPLY = "theory does not apply"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tolerance:
+    """The allowed difference, `absolute + relative × |expected|`, and the reason for it."""
+
+    reason: str
+    relative: float = 0.0
+    absolute: float = 0.0
+
+    def admits(self, expected: float | None, found: float | None) -> bool:
+        """Whether the two are close enough. None means "does not exist", and matches only None."""
+        if expected is None or found is None:
+            return expected is None and found is None
+        return bool(abs(found - expected) <= self.absolute + self.relative * abs(expected))
+
+    def __str__(self) -> str:
+        parts = [f"{100 * self.relative:.3g}%"] if self.relative else []
+        parts += [f"{self.absolute:.3g}"] if self.absolute else []
+        return " + ".join(parts) or "exact"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check:
+    """Theory against simulation.
+
+    `violated` names an assumption of the theory that these parameters break. It is decided from
+    the parameters before the run, never from the size of the error. `paper` is the published
+    figure, which is shown but not judged.
+    """
+
+    name: str
+    theory: float | None
+    simulation: float | None
+    unit: str
+    tolerance: Tolerance
+    violated: str | None = None
+    paper: float | None = None
+    note: str = ""
+
+    @property
+    def verdict(self) -> Verdict:
+        if self.violated:
+            return Verdict.DOES_NOT_APPLY
+        agrees = self.tolerance.admits(self.theory, self.simulation)
+        return Verdict.AGREES if agrees else Verdict.DISAGREES
+
+    @property
+    def relative_difference(self) -> float | None:
+        """(simulation − theory) / |theory|, where both exist and theory is not zero."""
+        if not self.theory or self.simulation is None:
+            return None
+        return (self.simulation - self.theory) / abs(self.theory)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PaperComparison:
+    """A published figure beside ours. One that is not reproduced is a finding, not a failure."""
+
+    name: str
+    paper: float | None
+    ours: float | None
+    unit: str
+    tolerance: Tolerance
+    note: str = ""
+
+    @property
+    def reproduced(self) -> bool:
+        return self.tolerance.admits(self.paper, self.ours)

@@ -1,0 +1,5 @@
+"""The smooth-wave study."""
+
+from burstwave.studies.smooth_wave.study import SmoothWave
+
+__all__ = ["SmoothWave"]

@@ -1,0 +1,207 @@
+"""A smooth pulse on a line of reticular cells (Coombes 2003, section IV A)."""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+
+from burstwave import analytic, measure
+from burstwave.parameters import IFB, AlphaSynapse, described
+from burstwave.parameters.ifb import BurstThreshold, Capacitance
+from burstwave.progress import progress
+from burstwave.results import Absent, Run
+from burstwave.sim.ifb_line import Line, Resolution
+from burstwave.studies._checks import Check, Tolerance
+from burstwave.studies._study import Finding, Study, Values, field_of
+from burstwave.studies._validation import Plot
+from burstwave.studies.smooth_wave import accuracy, figures
+
+if TYPE_CHECKING:
+    from burstwave.measure import FrontSpeed
+
+Theory = Literal["rate", "spiking"]
+
+_TOLERANCE = Tolerance(
+    relative=0.03,
+    reason="The step, the delay and the mesh slow a wave, and a check applies only while their "
+    "estimated effect is under 2%. The rest is for the approach to a steady speed.",
+)
+_MOST_REFINEMENTS = 4
+
+
+class SmoothWave(AlphaSynapse, IFB, Study):
+    """A smooth pulse on a line of excitatory reticular cells."""
+
+    name: ClassVar[str] = "smooth-wave"
+    source: ClassVar[str] = "Coombes (2003), section IV A, Figs 8 and 9"
+    units: ClassVar[Mapping[str, str]] = {
+        "speed": "σ/ms",
+        "speed_error": "σ/ms",
+        "slow_speed": "σ/ms",
+        "spiking_speed": "σ/ms",
+        "fold_v_h": "mV",
+        "fold_speed": "σ/ms",
+        "time_firing": "ms",
+        "time_above": "ms",
+    }
+
+    v_h: BurstThreshold = -55.0
+    C: Capacitance = 0.2
+    length: Annotated[float, described("σ", "Length of the line", ge=20, le=1e9)] = 50.0
+    cells_per_sigma: Annotated[
+        int | None, described("1/σ", "Mesh; if unset, refined to suit the wave", ge=1, le=1e6)
+    ] = None
+    dt: Annotated[
+        float | None, described("ms", "Step; if unset, refined to suit the wave", ge=1e-6, le=1)
+    ] = None
+    delay: Annotated[
+        float | None, described("ms", "Synaptic delay; if unset, one step", ge=1e-6, le=100)
+    ] = None
+
+    def _theory(self) -> Values:
+        cell, synapse = self.part(IFB), self.part(AlphaSynapse)
+        pulses = analytic.ifb.smooth_pulses(cell, synapse)
+        fold = analytic.ifb.smooth_pulse_fold(cell, synapse)
+        values = {
+            "speed": field_of(pulses.fast, "speed"),
+            "slow_speed": field_of(pulses.slow, "speed"),
+            "spiking_speed": self._speed("spiking"),
+            "fold_v_h": field_of(fold, "v_h"),
+            "fold_speed": field_of(fold, "pulse.speed"),
+            "time_firing": field_of(pulses.fast, "time_firing"),
+            "time_above": field_of(pulses.fast, "time_above"),
+        }
+        endless = Absent("the wave is a front: the cells behind it keep each other firing")
+        return {name: endless if value == math.inf else value for name, value in values.items()}
+
+    def _warnings(self, prediction: Values) -> Iterator[str]:
+        if self.variant != "rate":
+            rate, spiking = prediction["speed"], prediction["spiking_speed"]
+            ratio = ""
+            if not isinstance(rate, Absent) and not isinstance(spiking, Absent):
+                ratio = f" ({spiking / rate:.3g} times as fast)"
+            yield (
+                "speed is the rate theory, which can be many times off for spiking cells. "
+                f"For these {self.variant} cells use spiking_speed{ratio}."
+            )
+        elif self.C > 0:
+            yield f"speed is the limit C → 0; rate cells with C = {self.C:g} µF/cm² are slower."
+
+    @property
+    def _own_theory(self) -> Theory:
+        return "rate" if self.variant == "rate" else "spiking"
+
+    def _speed(self, theory: Theory) -> float | Absent:
+        cell, synapse = self.part(IFB), self.part(AlphaSynapse)
+        if theory == "rate":
+            return field_of(analytic.ifb.smooth_pulses(cell, synapse).fast, "speed")
+        return field_of(analytic.ifb.spiking_pulse(cell, synapse), "speed")
+
+    def _resolution(self, speed: float) -> Resolution:
+        return accuracy.resolution_for(
+            speed, self.part(IFB), self.alpha, self.dt, self.delay, self.cells_per_sigma
+        )
+
+    def _simulate(self, seed: int, threads: int) -> Run:
+        """Run, and run again more finely while the speed measured in NEST calls for it."""
+        cell, synapse = self.part(IFB), self.part(AlphaSynapse)
+        resolution = self._resolution(accuracy.FIRST_GUESS * self.alpha)
+        for _ in range(_MOST_REFINEMENTS):
+            run = Line(cell, synapse, self.length, resolution).run(seed, threads)
+            front = self._front(run)
+            # A wave that died may be a slow one, on too coarse a mesh.
+            speed = accuracy.SLOW_GUESS * self.alpha if isinstance(front, Absent) else front.speed
+            if accuracy.suffices(resolution, finer := self._resolution(abs(speed))):
+                break
+            resolution = finer
+        return run
+
+    def _front(self, run: Run) -> "FrontSpeed | Absent":
+        window = (0.4 * self.length, 0.8 * self.length)
+        return measure.front_speed(run.spike_times, run.spike_cells, run.cells["position"], window)
+
+    def _measure(self, run: Run) -> Values:
+        front = self._front(run)
+        return {"speed": field_of(front, "speed"), "speed_error": field_of(front, "error")}
+
+    def _validate(self, seed: int, threads: int, full: bool) -> Iterator[Finding]:
+        synapse = self.part(AlphaSynapse)
+        spiking = self.replace(variant="dynamic") if self.variant == "rate" else self
+        rate = self.replace(variant="rate", C=0.0)
+        fold = analytic.ifb.smooth_pulse_fold(self.part(IFB), synapse)
+        limit = analytic.ifb.spiking_pulse_limit(spiking.part(IFB), synapse)
+        scans = [*spiking._scan(limit, full), *rate._scan(field_of(fold, "v_h"), full)]
+        cases = list(dict.fromkeys([self, rate, *scans]))
+
+        runs = {}
+        with progress(self.name, len(cases)) as advance:
+            for case in cases:
+                theories = dict.fromkeys(
+                    (case._own_theory, "rate" if case is self else case._own_theory)
+                )
+                violated = {theory: case._violated(theory) for theory in theories}
+                runs[case] = case.simulate(seed=seed, threads=threads)
+                for theory in theories:
+                    yield case._check(theory, runs[case], violated[theory])
+                advance(1)
+
+        yield Plot(
+            "speed",
+            "Speed against v_h. The rate theory's two branches merge at a fold; spiking cells "
+            "follow a curve of their own. Markers on the lower edge are waves that died in NEST.",
+            partial(figures.speed_curves, spiking.part(IFB), synapse, limit, list(runs.values())),
+        )
+        yield Plot(
+            "raster",
+            f"The wave of {self.variant} cells at these parameters, with the predicted slope.",
+            partial(figures.raster, runs[self], self._speed(self._own_theory)),
+        )
+        pulse = analytic.ifb.smooth_pulses(self.part(IFB), synapse).fast
+        yield Plot(
+            "profile",
+            "The middle cell of the line as the pulse passes, from the time it crosses v_h: the "
+            "rate theory, and rate cells with C = 0 in NEST.",
+            partial(figures.profile, pulse, runs[rate]),
+            shape=(1, 3),
+        )
+
+    def _scan(self, limit: float | Absent, full: bool) -> list["SmoothWave"]:
+        """These cells at values of v_h between rest and the `limit` of propagation, and past it."""
+        top = self.v_theta if isinstance(limit, Absent) else limit
+        fractions = (
+            (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9) if full else (0.25, 0.45, 0.65, 0.85)
+        )
+        values = (round(self.v_L + f * (top - self.v_L), 2) for f in (*fractions, 1.05))
+        return [self.replace(v_h=v_h) for v_h in values if self.v_L < v_h < self.v_theta]
+
+    def _violated(self, theory: Theory) -> str | None:
+        """The assumption that these parameters break. It needs no run."""
+        cell, synapse = self.part(IFB), self.part(AlphaSynapse)
+        if reason := accuracy.why_out_of_scope(cell, synapse, theory == "rate"):
+            return reason
+        speed = self._speed(theory)
+        if isinstance(speed, Absent):
+            if not speed.certain:
+                return speed.reason
+            stronger = self.model_copy(update={"g": self.g * (1 + accuracy.FOLD_MARGIN)})
+            near = "so near the fold that a dying wave can cross the line"
+            return None if isinstance(stronger._speed(theory), Absent) else near
+        losses = accuracy.losses(speed, cell, self.alpha, self._resolution(speed), theory == "rate")
+        weaker = self.model_copy(update={"g": self.g * math.exp(-sum(losses.values()))})
+        slowed = weaker._speed(theory)
+        if isinstance(slowed, Absent) or 1 - slowed / speed > accuracy.LARGEST_BIAS:
+            return max(losses, key=losses.__getitem__)
+        return None
+
+    def _check(self, theory: Theory, run: Run, violated: str | None) -> Check:
+        speed = self._speed(theory)
+        quantity = "No wave" if isinstance(speed, Absent) else "Speed"
+        return Check(
+            name=f"{quantity}: {self.variant} cells, C = {self.C:g}, v_h = {self.v_h:g}, {theory} theory",
+            theory=None if isinstance(speed, Absent) else speed,
+            simulation=run.quantities["speed"],
+            unit=self.units["speed"],
+            tolerance=_TOLERANCE,
+            violated=violated,
+            note=run.quantities.notes.get("speed", ""),
+        )
