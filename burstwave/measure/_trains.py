@@ -1,0 +1,55 @@
+"""What the measures share: checked spikes in train order, windows, and one rule for ties."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from burstwave.errors import InputError
+
+Window = tuple[float, float]
+"""From and to (ms), both included."""
+
+TIE = 1e-6
+"""Times this close (ms) are equal, so that rounding cannot move a spike across an edge."""
+
+
+def checked(
+    times: ArrayLike, cells: ArrayLike | None
+) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    """Times and cells as arrays. Without `cells`, all spikes belong to cell 0."""
+    spike_times = np.asarray(times, dtype=float)
+    senders = np.zeros(spike_times.shape, np.int64) if cells is None else np.asarray(cells)
+    if spike_times.ndim != 1 or spike_times.shape != senders.shape:
+        raise InputError("Give a flat list of times, and one cell for each spike.")
+    if not np.isfinite(spike_times).all():
+        raise InputError("Spike times must be finite.")
+    if senders.size and (senders.dtype.kind not in "iu" or senders.min() < 0):
+        raise InputError("Cells are whole numbers from 0.")
+    return spike_times, senders.astype(np.int64, copy=False)
+
+
+def in_train_order(
+    times: ArrayLike, cells: ArrayLike | None
+) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    """The spikes sorted by cell and then by time."""
+    spike_times, senders = checked(times, cells)
+    steps, rising = np.diff(senders), np.diff(spike_times) >= 0
+    if ((steps > 0) | ((steps == 0) & rising)).all():
+        return spike_times, senders
+    if not rising.all():
+        order = np.argsort(spike_times)
+        spike_times, senders = spike_times[order], senders[order]
+    # NumPy sorts 16-bit keys in linear time, so larger numbers go 16 bits at a time.
+    for shift in range(0, int(senders.max()).bit_length(), 16):
+        order = np.argsort((senders >> shift).astype(np.uint16), kind="stable")
+        spike_times, senders = spike_times[order], senders[order]
+    return spike_times, senders
+
+
+def inside(times: NDArray[np.float64], window: Window | None) -> NDArray[np.bool_]:
+    """Which times lie in the window, its ends included. None is all time."""
+    start, stop = window or (-math.inf, math.inf)
+    if not start <= stop:
+        raise InputError(f"The window from {start:g} to {stop:g} ms ends before it starts.")
+    return (times >= start - TIE) & (times <= stop + TIE)
