@@ -4,6 +4,7 @@ from . import parameters as parameters
 from . import report as report
 from . import sim as sim
 from . import studies as studies
+from . import sweep as sweep
 from .errors import BuildError as BuildError
 from .errors import BurstwaveError as BurstwaveError
 from .errors import InputError as InputError

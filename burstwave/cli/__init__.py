@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from burstwave.cli import study_commands
+from burstwave.cli import study_commands, sweep_command
 from burstwave.errors import BurstwaveError
 from burstwave.progress import say
 
@@ -22,6 +22,7 @@ app.command("list")(study_commands.list_studies)
 app.command()(study_commands.theory)
 app.command()(study_commands.simulate)
 app.command()(study_commands.validate)
+app.command()(sweep_command.sweep)
 
 
 @app.command()

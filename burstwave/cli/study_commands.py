@@ -9,13 +9,14 @@ from burstwave.cli import figures, output
 from burstwave.cli.options import (
     AsJson,
     ParameterFile,
+    PlotFile,
     Seed,
     Settings,
     StudyName,
     Threads,
     make_study,
+    require_outputs,
 )
-from burstwave.errors import InputError
 from burstwave.progress import say
 
 
@@ -58,18 +59,11 @@ def simulate(
     seed: Seed = 1,
     threads: Threads = 1,
     out: Annotated[Path | None, typer.Option(metavar="RUN.nc", help="Save the run.")] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Save a figure.")] = None,
+    plot: PlotFile = None,
 ) -> None:
     """Run a study in NEST and measure its quantities."""
-    from burstwave.results import storage
-
     study = make_study(name, settings, params)
-    if out:
-        storage.require_writable(out)
-    if plot:
-        figures.require_figure_file(plot)
-    if out and plot and out.resolve() == plot.resolve():
-        raise InputError(f"--out and --plot both name {out}. Give each its own file.")
+    require_outputs({"--out": out, "--plot": plot}, inputs=[params])
     run = study.simulate(seed=seed, threads=threads)
     output.print_quantities(study, run.quantities, as_json)
     if out:

@@ -129,6 +129,24 @@ class Grid:
             self._add(dataset, "theory", ordered[: self._predictions])
         return dataset
 
+    def outcomes(self, dataset: "xr.Dataset") -> dict[int, Outcome]:
+        """The finished outcomes that `dataset` was made from."""
+        found = {}
+        for side, first in (("theory", 0), ("simulation", self._predictions)):
+            columns = {
+                variable.attrs["holds"]: variable.to_numpy().ravel().tolist()
+                for variable in dataset.filter_by_attrs(side=side).values()
+            }
+            for number, row in enumerate(zip(*columns.values(), strict=True), first):
+                values = dict(zip(columns, row, strict=True))
+                status, reason = values.pop("status"), values.pop("reason")
+                warnings = tuple(filter(None, [values.pop("warning", "")]))
+                numbers = {name: None if math.isnan(v) else v for name, v in values.items()}
+                if status != "pending":
+                    quantities = numbers if status == "done" else {}
+                    found[number] = Outcome(status, reason, quantities, {}, warnings)
+        return found
+
     def _points(self) -> Iterator[Study | None]:
         """The study at each point; None where the values do not go together."""
         for values in itertools.product(*self.over.values()):
@@ -142,6 +160,7 @@ class Grid:
         shape = [dataset.sizes[name] for name in dimensions]
 
         def put(name: str, values: list[Any], kind: type, **attributes: str) -> None:
+            attributes |= {"side": side, "holds": name}
             is_second = side == "theory" and self.mode == "both"
             key = f"{side}_{name}" if is_second or name in dataset.variables else name
             dataset[key] = (dimensions, np.array(values, dtype=kind).reshape(shape), attributes)
@@ -149,7 +168,7 @@ class Grid:
         found = dict.fromkeys(name for outcome in outcomes for name in outcome.quantities)
         for name in found or self.study.units:
             values = [outcome.quantities.get(name) for outcome in outcomes]
-            put(name, values, float, units=self.study.units[name], quantity=name, side=side)
+            put(name, values, float, units=self.study.units[name])
         put("status", [outcome.status for outcome in outcomes], object)
         put("reason", [_explanation(outcome) for outcome in outcomes], object)
         if any(outcome.warnings for outcome in outcomes):

@@ -1,0 +1,6 @@
+"""A study over a grid of parameters: resumable, on this machine's cores or on Dask."""
+
+import lazy_loader
+
+# The public names are listed in __init__.pyi, and each is imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,117 @@
+"""A sweep as a line or a map."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from burstwave.errors import InputError, suggest
+from burstwave.studies._drawing import COLOURS, GREY
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+
+_Sides = dict[str, "xr.DataArray"]
+
+
+def plot(dataset: "xr.Dataset", quantity: str | None = None, ax: "Axes | None" = None) -> "Axes":
+    """Draw a quantity (by default the first) over the one or two parameters that vary.
+
+    Over one, theory is a line, and NEST is the mean of the trials with its standard error. Two
+    numeric parameters give a map, with theory as contours if there is a simulation too. Trials
+    without a value are left out of the mean. Narrow a larger sweep with `dataset.sel` first.
+    """
+    quantities = [v for v in dataset.data_vars.values() if "units" in v.attrs]
+    known = list(dict.fromkeys(v.attrs["holds"] for v in quantities))
+    quantity = quantity or known[0]
+    if quantity not in known:
+        raise InputError(f"This sweep has no quantity {quantity!r}. {suggest(quantity, known)}")
+    swept = [str(name) for name in quantities[0].dims if name != "trial"]
+    axes = [name for name in swept if dataset.sizes[name] > 1] or swept[:1]
+    if len(axes) not in (1, 2):
+        raise InputError(f"A plot shows one or two parameters, and {len(axes)} vary here.")
+    numeric = [name for name in axes if dataset[name].dtype.kind in "iuf"]
+    sides = {
+        v.attrs["side"]: v.squeeze([name for name in swept if name not in axes]).sortby(numeric)
+        for v in quantities
+        if v.attrs["holds"] == quantity
+    }
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.figure(layout="constrained").add_subplot()
+    label = _label(quantity, next(iter(sides.values())))
+    if len(numeric) == 2:
+        _map(sides, axes[0], axes[1], label, ax)
+    else:
+        x, *rest = sorted(axes, key=lambda name: name not in numeric)
+        for index, value in enumerate(dataset[rest[0]].to_numpy() if rest else [None]):
+            chosen = {side: v.sel(dict.fromkeys(rest, value)) for side, v in sides.items()}
+            _line(chosen, x, f"{value}, " if rest else "", COLOURS[index % len(COLOURS)], ax)
+        ax.set(xlabel=_label(x, dataset[x]), ylabel=label)
+        if x in numeric:
+            ax.set_xscale(_scale(dataset[x]))
+            # Points without a value still belong to the range that was swept.
+            ax.update_datalim([(float(v), 0) for v in dataset[x]], updatey=False)
+            ax.autoscale_view()
+        ax.legend()
+    ax.set_title(str(dataset.attrs.get("study", "")))
+    return ax
+
+
+def _line(sides: _Sides, x: str, prefix: str, colour: str, ax: "Axes") -> None:
+    for side, values in sides.items():
+        places = values[x].to_numpy()
+        if side == "theory":
+            style = ".-" if places.dtype.kind in "iuf" else "_"
+            ax.plot(places, values, style, color=colour, label=f"{prefix}theory")
+        else:
+            mean, error = _over_trials(values)
+            look: dict[str, Any] = {"color": colour, "mfc": "none", "capsize": 2}
+            ax.errorbar(places, mean, error, fmt="o", label=f"{prefix}NEST", **look)
+
+
+def _map(sides: _Sides, x: str, y: str, label: str, ax: "Axes") -> None:
+    means = {side: _over_trials(values)[0].transpose(y, x) for side, values in sides.items()}
+    side = "simulation" if "simulation" in means else "theory"
+    shown = means[side]
+    ax.set(xscale=_scale(shown[x]), yscale=_scale(shown[y]), facecolor="0.85")
+    mesh = ax.pcolormesh(_edges(shown[x]), _edges(shown[y]), shown, cmap="viridis")
+    source = "NEST" if side == "simulation" else "theory"
+    ax.figure.colorbar(mesh, ax=ax, label=f"{label}, {source}; grey: none")
+    if len(means) == 2 and means["theory"].max() > means["theory"].min():
+        ax.clabel(ax.contour(shown[x], shown[y], means["theory"], colors="white", linewidths=1))
+        ax.plot([], [], color="white", label="theory")
+        ax.legend(facecolor=GREY, labelcolor="white")
+    ax.set(xlabel=_label(x, shown[x]), ylabel=_label(y, shown[y]))
+
+
+def _over_trials(values: "xr.DataArray") -> tuple["xr.DataArray", "xr.DataArray"]:
+    """The mean and its standard error, which is NaN for fewer than two values."""
+    if "trial" not in values.dims:
+        return values, values * np.nan
+    count = values.count("trial")
+    mean = values.sum("trial") / count.where(count > 0)
+    squares = ((values - mean) ** 2).sum("trial")
+    return mean, (squares / (count * (count - 1)).where(count > 1)) ** 0.5
+
+
+def _scale(axis: "xr.DataArray") -> str:
+    """Logarithmic where the values were spaced so."""
+    values = np.sort(axis.to_numpy())
+    if values.size < 3 or values[0] <= 0 or values[-1] < 10 * values[0]:
+        return "linear"
+    return "log" if np.allclose(values[1:] / values[:-1], values[1] / values[0]) else "linear"
+
+
+def _edges(axis: "xr.DataArray") -> Any:
+    is_log = _scale(axis) == "log"
+    centres = np.log(axis.to_numpy()) if is_log else axis.to_numpy()
+    padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
+    edges = (padded[1:] + padded[:-1]) / 2
+    return np.exp(edges) if is_log else edges
+
+
+def _label(name: str, values: "xr.DataArray") -> str:
+    unit = values.attrs.get("units")
+    return f"{name} ({unit})" if unit else name

@@ -1,0 +1,153 @@
+"""Where a sweep's points are kept: a journal while it runs, and a netCDF file when it stops."""
+
+import dataclasses
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from burstwave.errors import InputError
+from burstwave.progress import say
+from burstwave.results import storage
+from burstwave.studies._grid import Grid
+from burstwave.studies._tasks import Outcome
+from burstwave.sweep._journal import Journal
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT_VERSION = 1
+
+
+def load(path: str | os.PathLike[str]) -> "xr.Dataset":
+    """Read a saved sweep. Points that an interrupted sweep had not reached are "pending"."""
+    if not Path(path).exists() and _journal_of(Path(path)).exists():
+        raise InputError(f"The sweep for {path} has not finished. Run it again to finish it.")
+    return storage.load_dataset(path, "sweep", FORMAT_VERSION)
+
+
+class Store:
+    """The outcomes of one grid by task number, kept at `path` unless that is None."""
+
+    def __init__(self, grid: Grid, path: str | os.PathLike[str] | None) -> None:
+        self.outcomes: dict[int, Outcome] = {}
+        self._grid, self._definition = grid, _definition(grid)
+        self._path = None if path is None else Path(path)
+        self._journal: Journal | None = None
+        self._saved: xr.Dataset | None = None
+        self._journal_matters = False
+        if self._path is None:
+            return
+        storage.require_writable(self._path)
+        with self._writing():
+            self._journal = Journal(_journal_of(self._path))
+        self._journal_matters = bool(self._journal.records)
+        try:
+            self._resume(self._path, self._journal)
+        except BaseException:
+            self.close()
+            raise
+
+    def add(self, number: int, outcome: Outcome) -> None:
+        if self._journal is not None:
+            with self._writing():
+                if not self._journal_matters:
+                    self._journal.append(self._heading())
+                    self._journal_matters = True
+                self._journal.append({"number": number, "outcome": dataclasses.asdict(outcome)})
+        self.outcomes[number] = outcome
+
+    def save(self) -> "xr.Dataset":
+        """The dataset of the outcomes so far, which takes the journal's place on the disk."""
+        if self._saved is not None and not self._journal_matters:
+            return self._saved
+        heading = {name: json.dumps(value) for name, value in self._heading().items()}
+        dataset = self._grid.dataset(self.outcomes).assign_attrs(
+            format="burstwave sweep", format_version=FORMAT_VERSION, **heading
+        )
+        if self._path is not None:
+            try:
+                storage.save_dataset(dataset, self._path)
+            except InputError as error:
+                raise InputError(f"{error} {self.how_to_resume()}") from None
+            self._journal_matters = False
+        return dataset
+
+    def close(self) -> None:
+        if self._journal is not None:
+            self._journal.close(delete=not self._journal_matters)
+
+    def how_to_resume(self) -> str:
+        return (
+            f"{len(self.outcomes)} of {self._grid.size} points are saved; "
+            "the same command will do the rest."
+        )
+
+    def _heading(self) -> dict[str, Any]:
+        return {"definition": self._definition, "versions": storage.versions()}
+
+    def _resume(self, path: Path, journal: Journal) -> None:
+        source = path
+        try:
+            if path.exists() and path.stat().st_size:
+                self._saved = load(path)
+                attributes = self._saved.attrs
+                self._require_same(path, {k: json.loads(attributes[k]) for k in self._heading()})
+                self.outcomes = self._grid.outcomes(self._saved)
+            source = journal.path
+            if journal.records:
+                self._require_same(journal.path, journal.records[0])
+            for record in journal.records[1:]:
+                self.outcomes[record["number"]] = Outcome(**record["outcome"])
+        except (KeyError, TypeError, AttributeError, json.JSONDecodeError):
+            raise InputError(f"{source} is damaged. Delete it, or use another file.") from None
+
+    def _require_same(self, path: Path, heading: Mapping[str, Any]) -> None:
+        if changed := _differences(heading["definition"], self._definition):
+            raise InputError(
+                f"{path} holds another sweep ({'; '.join(changed[:3])}). "
+                "Use the same settings to resume it, or another file for this one."
+            )
+        if changed := _differences(heading["versions"], storage.versions()):
+            say(f"Warning: {path} was begun with other software ({'; '.join(changed)}).")
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            saved = f" {self.how_to_resume()}" if self.outcomes else ""
+            raise InputError(f"Cannot write {self._path}: {error.strerror}.{saved}") from None
+
+
+def _journal_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}.journal")
+
+
+def _definition(grid: Grid) -> dict[str, Any]:
+    """All that the results depend on. A swept parameter has a list of values."""
+    return {
+        "the study": grid.study.name,
+        "the swept parameters": list(grid.over),
+        "the mode": grid.mode,
+        "the trials": grid.trials,
+        "the seed": grid.seed,
+        "the threads": grid.threads,
+        **grid.study.model_dump(mode="json"),
+        **grid.over,
+    }
+
+
+def _differences(there: Mapping[str, Any], here: Mapping[str, Any]) -> list[str]:
+    def brief(value: Any) -> str:
+        if isinstance(value, list) and len(value) > 6:
+            return f"{len(value)} values from {value[0]} to {value[-1]}"
+        return str(value)
+
+    return [
+        f"{name}: {brief(there.get(name))} there, {brief(here.get(name))} here"
+        for name in {**there, **here}
+        if there.get(name) != here.get(name)
+    ]

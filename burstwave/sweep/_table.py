@@ -1,0 +1,18 @@
+"""A sweep as a table."""
+
+import os
+from typing import TYPE_CHECKING
+
+from burstwave.results.tables import write_csv
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def to_csv(dataset: "xr.Dataset", path: str | os.PathLike[str]) -> None:
+    """Write one row for each point and trial. A quantity that does not exist is an empty cell."""
+    import xarray as xr
+
+    names = [*dataset.coords, *dataset.data_vars]
+    columns = xr.broadcast(*(dataset[name] for name in names))
+    write_csv(path, {str(n): c.to_numpy().ravel() for n, c in zip(names, columns, strict=True)})
