@@ -5,12 +5,15 @@ Time is that of one cell, from the moment it crosses v_h. Speeds are in σ/ms.
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 
+from burstwave.analytic.ifb.evans import Evans, Spectrum
 from burstwave.analytic.ifb.rate_model import (
+    Profile,
     holding_excess,
     steady_voltage,
     switch_conductance,
@@ -21,15 +24,7 @@ from burstwave.analytic.roots import all_roots, root_between
 from burstwave.parameters import IFB, AlphaSynapse
 from burstwave.results import Absent
 
-
-@dataclass(frozen=True)
-class PulseProfile:
-    """Conductance u (mS/cm²), voltage v (mV) and h of one cell at `time` (ms)."""
-
-    time: Array
-    u: Array
-    v: Array
-    h: Array
+PulseProfile = Profile
 
 
 @dataclass(frozen=True)
@@ -44,6 +39,21 @@ class SmoothPulse:
     time_above: float
     cell: IFB = field(repr=False)
     synapse: AlphaSynapse = field(repr=False)
+
+    @cached_property
+    def evans(self) -> Evans:
+        """The Evans function, to be called with growth rates λ (1/ms)."""
+        return Evans(self.cell, self.synapse, self.speed, self.time_firing)
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        """The zeros of the Evans function."""
+        return self.evans.spectrum()
+
+    @cached_property
+    def stable(self) -> bool:
+        """Whether the Evans function has no zero in the right half-plane."""
+        return self.evans.unstable_zeros() == 0
 
     def profile(self, time: ArrayLike) -> PulseProfile:
         """The state of a cell at these times (ms); at x it is reached x / speed later (eq. 22)."""

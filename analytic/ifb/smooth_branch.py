@@ -1,36 +1,24 @@
 """The smooth pulse as a curve in one parameter."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from burstwave.analytic.continuation import follow_branch
-from burstwave.analytic.ifb.rate_model import holding_excess, switch_conductance
+from burstwave.analytic.ifb.rate_model import holding_excess, switch_conductance, varying
 from burstwave.analytic.ifb.smooth import (
+    SmoothPulse,
     complete_pulse,
     conductance,
     smooth_pulses,
     why_theory_fails,
 )
 from burstwave.analytic.ifb.wave_kernel import Array
-from burstwave.errors import InputError, suggest
 from burstwave.parameters import IFB, AlphaSynapse
 from burstwave.results import Absent
 
-_PARAMETERS = (
-    "v_h",
-    "g",
-    "alpha",
-    "v_u",
-    "g_L",
-    "g_T",
-    "v_L",
-    "v_T",
-    "v_theta",
-    "tau_h_minus",
-    "tau_R",
-)
 _TRIAL_STARTS = 33
 _SPEED_RANGE = 1e6  # A branch is left where its speed has changed by this factor.
 
@@ -44,6 +32,12 @@ class PulseBranch:
     speed: Array
     time_firing: Array
     folds: tuple[int, ...]
+    pulses: tuple[SmoothPulse, ...] = field(repr=False)
+
+    @property
+    def stable(self) -> NDArray[np.bool_]:
+        """Whether each pulse is stable, by its Evans function."""
+        return np.array([pulse.stable for pulse in self.pulses])
 
 
 def smooth_pulse_branch(
@@ -53,23 +47,8 @@ def smooth_pulse_branch(
 
     If the fold lies outside the bounds, the slow pulses are not on that curve.
     """
-    if parameter not in _PARAMETERS:
-        advice = suggest(parameter, _PARAMETERS)
-        raise InputError(f"The rate theory's speed does not depend on {parameter!r}. {advice}")
-    low, high = bounds
-    if not low < high:
-        raise InputError(f"The bounds {bounds} must increase.")
+    at, (low, high) = varying(cell, synapse, parameter, bounds), bounds
     owner = cell if parameter in IFB.model_fields else synapse
-    for bound in bounds:
-        owner.replace(**{parameter: bound})
-
-    def at(value: float) -> tuple[IFB, AlphaSynapse]:
-        # Not validated: Newton's method may look just past a bound.
-        change = {parameter: value}
-        if owner is cell:
-            return cell.model_copy(update=change), synapse
-        return cell, synapse.model_copy(update=change)
-
     trials = [float(np.clip(getattr(owner, parameter), low, high))]
     trials += np.linspace(low, high, _TRIAL_STARTS).tolist()
     starts = ((value, smooth_pulses(*at(value)).fast) for value in trials)
@@ -89,12 +68,15 @@ def smooth_pulse_branch(
         (value, math.exp(state[0]), _time_firing(at(value)[0], state[1]))
         for value, state in zip(curve.parameter, curve.states, strict=True)
     ]
-    kept = [i for i, (value, *wave) in enumerate(rows) if complete_pulse(*at(value), *wave)]
+    completed = (complete_pulse(*at(value), *wave) for value, *wave in rows)
+    pulses = {row: pulse for row, pulse in enumerate(completed) if pulse}
+    kept = list(pulses)
     if rows[kept[0]][1] < rows[kept[-1]][1]:
         kept.reverse()
     folds = sorted(kept.index(fold.index) for fold in curve.folds if fold.index in kept)
     values, speed, time_firing = np.array(rows)[kept].T
-    return PulseBranch(parameter, values, speed, time_firing, tuple(folds))
+    ordered = tuple(pulses[row] for row in kept)
+    return PulseBranch(parameter, values, speed, time_firing, tuple(folds), ordered)
 
 
 def _time_firing(cell: IFB, final_h: float) -> float:

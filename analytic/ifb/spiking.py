@@ -8,15 +8,14 @@ one that a cell fires under g Σ K(t − t_k). Speed and train are found in turn
 
 import functools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
 from burstwave.analytic.ifb.rate_model import switch_conductance, why_not_excitable
+from burstwave.analytic.ifb.spiking_cell import CellState
 from burstwave.analytic.ifb.wave_kernel import Array, spike_response
-from burstwave.analytic.linear_membrane import Exit, first_exit
 from burstwave.analytic.roots import root_between
 from burstwave.parameters import IFB, AlphaSynapse
 from burstwave.results import Absent
@@ -110,7 +109,7 @@ class _Front:
             return self.u_h * np.exp(speed * t)
 
         end = 40 / speed
-        state = _State(-22 / speed, cell.v_L, 1.0, 0.0, is_open=False)
+        state = CellState(-22 / speed, cell.v_L, 1.0, 0.0, is_open=False)
         for _ in ("to v_h", "to threshold"):
             if state.advance(cell, synapse, u, end, 2 / speed).through != "ceiling":
                 return math.log(self.u_h) + speed * end, 0.0
@@ -145,69 +144,6 @@ class _Front:
         return float(top.x), False
 
 
-@dataclass
-class _State:
-    """One cell between events. `rise` is the height of its threshold above v_theta."""
-
-    time: float
-    v: float
-    h: float
-    rise: float
-    is_open: bool
-
-    def advance(
-        self,
-        cell: IFB,
-        synapse: AlphaSynapse,
-        u: Callable[[Array], Array],
-        end: float,
-        time_scale: float,
-    ) -> Exit:
-        """Move to the next crossing of v_h or of the threshold (Coombes 2003, eqs 1-4)."""
-
-        def drive(t: Array) -> tuple[Array, Array]:
-            g_T = cell.g_T * self.is_open * self.h * np.exp((self.time - t) / cell.tau_h_minus)
-            g_u = u(t)
-            return cell.g_L + g_T + g_u, cell.g_L * cell.v_L + g_T * cell.v_T + g_u * synapse.v_u
-
-        def ceiling(t: Array) -> Array:
-            if not self.is_open:
-                return np.full_like(t, cell.v_h)
-            return cell.v_theta + self.rise * np.exp((self.time - t) / cell.tau_R)
-
-        if self.is_open:
-            time_scale = min(time_scale, 2 * cell.tau_h_minus)
-        floor = cell.v_h if self.is_open else -1e3
-        event = first_exit(
-            cell.C,
-            drive,
-            self.v,
-            (self.time, end),
-            floor=floor,
-            ceiling=ceiling,
-            time_scale=time_scale,
-        )
-        self.wait(cell, event.time - self.time)
-        self.v = cell.v_h
-        return event
-
-    def wait(self, cell: IFB, lapse: float) -> None:
-        """Let h and the threshold evolve on the present side of v_h."""
-        if self.is_open:
-            self.h *= math.exp(-lapse / cell.tau_h_minus)
-        else:
-            self.h = 1 - (1 - self.h) * math.exp(-lapse / cell.tau_h_plus)
-        self.rise *= math.exp(-lapse / cell.tau_R)
-        self.time += lapse
-
-    def spike(self, cell: IFB) -> None:
-        self.v, self.is_open = cell.v_reset, cell.v_reset > cell.v_h
-        if cell.variant == "dynamic":
-            self.rise += cell.gamma_0
-        else:
-            self.wait(cell, cell.tau_R)
-
-
 def _train(cell: IFB, synapse: AlphaSynapse, speed: float, others: Array, h: float) -> Array:
     """The spikes of a cell that fires at t = 0 with this h, in a wave of cells that fire `others`."""
     end = _HORIZON / speed
@@ -218,7 +154,7 @@ def _train(cell: IFB, synapse: AlphaSynapse, speed: float, others: Array, h: flo
             synapse.g * spike_response(t[:, None] - sources, synapse.alpha, speed).sum(1)
         )
 
-    state, spikes = _State(0.0, cell.v_reset, h, 0.0, is_open=True), [0.0]
+    state, spikes = CellState(0.0, cell.v_reset, h, 0.0, is_open=True), [0.0]
     state.spike(cell)
     for _ in range(4 * _MOST_SPIKES):
         event = state.advance(cell, synapse, u, end, min(cell.tau_R, 2 / synapse.alpha))

@@ -74,3 +74,16 @@ class AlphaSynapse(Parameters):
     g: SynapticStrength = 0.1
     alpha: SynapticRate = 1.0
     v_u: SynapticReversal = 0.0
+
+
+class SinusoidalDrive(Parameters):
+    """The conductance I (1 + cos ωt), which reverses at v_u (Coombes 2003, Fig. 1)."""
+
+    frequency: Annotated[float, described("Hz", "Frequency ω / 2π", ge=0.01, le=1e3)] = 1.0
+    amplitude: Annotated[float, described("mS/cm²", "Mean conductance I", ge=0, le=100)] = 0.01
+    v_u: SynapticReversal = -100.0
+
+    @property
+    def period(self) -> float:
+        """In ms."""
+        return 1000 / self.frequency
