@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from burstwave.cli import study_commands, sweep_command
+from burstwave.cli import analyze_command, study_commands, sweep_command
 from burstwave.errors import BurstwaveError
 from burstwave.progress import say
 
@@ -23,6 +23,7 @@ app.command()(study_commands.theory)
 app.command()(study_commands.simulate)
 app.command()(study_commands.validate)
 app.command()(sweep_command.sweep)
+app.command()(analyze_command.analyze)
 
 
 @app.command()

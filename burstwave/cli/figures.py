@@ -3,12 +3,9 @@
 import io
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 from burstwave.errors import InputError
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
 
@@ -21,12 +18,18 @@ def require_figure_file(path: Path) -> None:
     storage.require_writable(path)
 
 
-def save_figure(draw: Callable[["Axes"], object], path: Path) -> None:
+def save_figure(
+    draw: Callable[[Any], object],
+    path: Path,
+    rows: int = 1,
+    inches: tuple[float, float] | None = None,
+) -> None:
+    """`draw` gets the axes, or an array of them if there are several rows."""
     from matplotlib.figure import Figure
 
     from burstwave.results import storage
 
-    figure, buffer = Figure(layout="constrained"), io.BytesIO()
-    draw(figure.add_subplot())
+    figure, buffer = Figure(inches, layout="constrained"), io.BytesIO()
+    draw(figure.subplots(rows))
     figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=150)
     storage.write_whole(path, buffer.getbuffer())

@@ -19,7 +19,7 @@ Settings = Annotated[
 ]
 ParameterFile = Annotated[
     Path | None,
-    typer.Option("--params", metavar="FILE.toml", help="Read parameters; --set overrides them."),
+    typer.Option("--params", metavar="FILE", help="Read TOML or a CSV table; --set overrides it."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Seed = Annotated[int, typer.Option("--seed", metavar="N", help="Seed of the random numbers.")]
@@ -33,7 +33,7 @@ def make_study(name: str, settings: list[str] | None, parameter_file: Path | Non
     from burstwave import parameters, studies
 
     kind = studies.find(name)
-    values = parameters.read_parameters(parameter_file) if parameter_file else {}
+    values = parameters.read_parameters(parameter_file, kind) if parameter_file else {}
     for setting in settings or []:
         key, equals, value = (part.strip() for part in setting.partition("="))
         if not (key and equals and value):

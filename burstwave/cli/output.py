@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -35,12 +35,18 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 
 def print_quantities(study: "Study", quantities: "Quantities", as_json: bool) -> None:
+    print_answer(study.name, study.model_dump(mode="json"), quantities, as_json)
+
+
+def print_answer(
+    study: str | None, parameters: Mapping[str, Any], quantities: "Quantities", as_json: bool
+) -> None:
     from burstwave.report import wording
 
     if as_json:
         answer: dict[str, Any] = {
-            "study": study.name,
-            "parameters": study.model_dump(mode="json"),
+            "study": study,
+            "parameters": dict(parameters),
             "quantities": dict(quantities),
             "units": dict(quantities.units),
         }
@@ -48,8 +54,13 @@ def print_quantities(study: "Study", quantities: "Quantities", as_json: bool) ->
             answer["notes"] = dict(quantities.notes)
         print(json.dumps(answer, indent=2, allow_nan=False))
     else:
+
+        def shown(value: float | None) -> str:
+            is_count = value is not None and value.is_integer() and 1e6 <= value < 1e15
+            return f"{value:.0f}" if is_count else wording.number(value)
+
         rows = (
-            (name, wording.number(value), quantities.units[name], quantities.notes.get(name, ""))
+            (name, shown(value), quantities.units[name], quantities.notes.get(name, ""))
             for name, value in quantities.items()
         )
         print_table(("Quantity", "Value", "Unit", "Note"), rows)

@@ -53,3 +53,8 @@ def inside(times: NDArray[np.float64], window: Window | None) -> NDArray[np.bool
     if not start <= stop:
         raise InputError(f"The window from {start:g} to {stop:g} ms ends before it starts.")
     return (times >= start - TIE) & (times <= stop + TIE)
+
+
+def in_ms(times: ArrayLike, ms_per_unit: float) -> NDArray[np.float64]:
+    """Times in ms, without the noise in the last digit that would tell 0.0041 s from 4.1 ms."""
+    return np.asarray(np.round(np.asarray(times, dtype=float) * ms_per_unit, 9))

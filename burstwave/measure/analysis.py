@@ -1,0 +1,209 @@
+"""Every measure of spikes at once."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from burstwave.measure import adaptation, bursts, cycles, entropy, firing, front, transfer
+from burstwave.measure._trains import TIE, Window, inside
+from burstwave.measure.spikes import Spikes
+from burstwave.results import Absent, Quantities, Run
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_Rows = Iterator[tuple[str, float | Absent, str]]  # Name, value and unit.
+_RUNAWAY = 1000.0  # Hz; Shao et al. (2009) call anything faster diverging.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis:
+    """The `quantities` of all cells together, and a table of `cells`, with NaN where there is none."""
+
+    spikes: Spikes
+    window: Window
+    quantities: Quantities
+    cells: Mapping[str, NDArray[Any]]
+
+    def plot(self, *, bin_width: float | None = None, axes: Any = None) -> "Figure":
+        """The raster, the population rate and the interval histogram, on three axes if given."""
+        from burstwave.measure import plots
+
+        if axes is None:
+            import matplotlib.pyplot as plt
+
+            axes = plt.figure(figsize=plots.INCHES, layout="constrained").subplots(3)
+        raster, rate, intervals = np.ravel(axes)
+        plots.plot_raster(self.spikes, raster, window=self.window)
+        plots.plot_rate(self.spikes, rate, window=self.window, bin_width=bin_width)
+        plots.plot_intervals(self.spikes, intervals, window=self.window)
+        figure: Figure = raster.figure
+        return figure
+
+    def __repr__(self) -> str:
+        return f"Analysis({self.quantities!r})"
+
+
+def analyze(
+    spikes: Spikes | Run,
+    *,
+    start: float | None = None,
+    stop: float | None = None,
+    silence: float = bursts.SILENCE,
+    interval: float = bursts.INTERVAL,
+    legacy: bool = False,
+    stretch: tuple[float, float] | None = None,
+    period: float | None = None,
+) -> Analysis:
+    """Measure the spikes from `start` to `stop` (ms), by default the whole recording.
+
+    `silence`, `interval` and `legacy` are those of `find_bursts`. The wave front is fitted over the
+    `stretch` of positions, by default the middle half. `period` (ms) is a rough value for the
+    population's rhythm, which is otherwise sought in the spikes.
+    """
+    if isinstance(spikes, Run):
+        spikes = Spikes.from_run(spikes)
+    window = spikes.window(start, stop)
+    kept = inside(spikes.times, window)
+    times, cells = (
+        (spikes.times, spikes.cells) if kept.all() else (spikes.times[kept], spikes.cells[kept])
+    )
+    found = bursts.find_bursts(
+        spikes.times, spikes.cells, window=window, silence=silence, interval=interval, legacy=legacy
+    )
+    table = _by_cell(spikes, times, cells, window, found)
+    rows = [*_firing(table, times, cells, window), *_bursts(found)]
+    del found
+    rows += _rhythm(times, cells, spikes.size, period)
+    if spikes.size == 1:
+        curve = adaptation.isi_curve(times[:10_000], onset=window[0])
+        rows += _fields(curve, adapted_isi=("A", "ms"), adaptation_time=("B", "ms"))
+    if spikes.positions is not None:
+        rows += _front(times, cells, spikes.positions, spikes.position_unit, stretch)
+
+    warnings = list(spikes.warnings)
+    if spikes.span is None and stop is None and times.size:
+        warnings.append(
+            f"The length of the recording is not stated, so rates are from {window[0]:g} ms to "
+            f"the last spike, at {window[1]:g} ms. Give --start and --stop."
+        )
+    if repeats := np.count_nonzero((np.diff(times) < TIE) & (np.diff(cells) == 0)):
+        warnings.append(f"{repeats} spikes repeat an earlier one's cell and time. All are counted.")
+    if racing := np.count_nonzero((table["rate_hz"] > _RUNAWAY) & (table["spikes"] > 2)):
+        warnings.append(
+            f"{racing} of the cells fire at over {_RUNAWAY:g} Hz. Check the time unit; a cell that "
+            "has run away has no meaningful burst score."
+        )
+    values, units = ({row[0]: row[column] for row in rows} for column in (1, 2))
+    return Analysis(spikes, window, Quantities(values, units, tuple(warnings)), table)
+
+
+def _by_cell(
+    spikes: Spikes,
+    times: NDArray[np.float64],
+    cells: NDArray[np.int64],
+    window: Window,
+    found: bursts.Bursts,
+) -> dict[str, NDArray[Any]]:
+    size, nothing = spikes.size, np.full(spikes.size, np.nan)
+    burst_counts = np.bincount(found.cells, minlength=size)
+    isolated = np.bincount(found.isolated_cells, minlength=size)
+    events = burst_counts + isolated
+    first = front.first_spike_times(times, cells, size)
+    known = {"population": spikes.populations, "position": spikes.positions}
+    has_length = window[1] - window[0] > TIE
+    return {
+        "cell": spikes.names,
+        **{name: values for name, values in known.items() if values is not None},
+        "spikes": np.bincount(cells, minlength=size),
+        "rate_hz": firing.firing_rates(times, cells, size, window=window)
+        if has_length
+        else nothing,
+        "first_spike_ms": np.where(np.isfinite(first), first, np.nan),
+        "mean_isi_ms": firing.mean_by_cell(*firing.spike_intervals(times, cells), size),
+        "cv": firing.interval_cv(times, cells, size),
+        "bursts": burst_counts,
+        "isolated_spikes": isolated,
+        "burst_score": np.divide(burst_counts, events, out=nothing.copy(), where=events > 0),
+    }
+
+
+def _firing(
+    table: Mapping[str, NDArray[Any]],
+    times: NDArray[np.float64],
+    cells: NDArray[np.int64],
+    window: Window,
+) -> _Rows:
+    lengths, _ = firing.spike_intervals(times, cells)
+    yield "cells", table["cell"].size, ""
+    yield "spikes", times.size, ""
+    yield "duration", window[1] - window[0], "ms"
+    no_rate = "the window has no length" if table["cell"].size else "there are no cells"
+    yield "rate", _mean(table["rate_hz"], no_rate), "Hz"
+    yield "mean_isi", _mean(lengths, "no cell has two spikes"), "ms"
+    yield "cv", _mean(table["cv"], "no cell has three spikes that span some time"), ""
+    yield "isi_correlation", transfer.interval_correlation(times, cells), ""
+    yield "isi_entropy", entropy.histogram_entropy(lengths), "bits/spike"
+
+
+def _bursts(found: bursts.Bursts) -> _Rows:
+    yield "bursts", found.onsets.size, ""
+    yield "isolated_spikes", found.isolated_times.size, ""
+    yield "burst_score", found.score, ""
+    yield "spikes_per_burst", _mean(found.sizes, "there are no bursts"), ""
+    yield "burst_duration", _mean(found.ends - found.onsets, "there are no bursts"), "ms"
+
+
+def _rhythm(
+    times: NDArray[np.float64], cells: NDArray[np.int64], size: int, period: float | None
+) -> _Rows:
+    rhythm = cycles.find_cycles(times, cells, size, period=period)
+    yield from _fields(
+        rhythm,
+        period=("period", "ms"),
+        period_sd=("period_sd", "ms"),
+        periodicity=("periodicity", ""),
+        cluster_stability=("stability", ""),
+    )
+    period_found = rhythm if isinstance(rhythm, Absent) else rhythm.period
+    del rhythm
+    chain: object = period_found
+    bits: object = period_found
+    if not isinstance(period_found, Absent):
+        chain = transfer.transfer_matrices(times, cells, period_found)
+        bits = entropy.spike_entropy(times, cells, period_found)
+    yield from _fields(chain, markov_p=("markov_p", ""))
+    yield from _fields(bits, entropy=("total", "bits/spike"))
+
+
+def _front(
+    times: NDArray[np.float64],
+    cells: NDArray[np.int64],
+    positions: NDArray[np.float64],
+    unit: str,
+    stretch: tuple[float, float] | None,
+) -> _Rows:
+    places = np.unique(positions)
+    found: object = Absent("a front needs cells at three positions or more")
+    if stretch is None and places.size >= 3:
+        # The ends are left out, since a wave is started at one and feels the other.
+        margin = places.size // 4 if places.size > 4 else 0
+        stretch = (places[margin], places[-1 - margin])
+    if stretch is not None:
+        found = front.front_speed(times, cells, positions, stretch)
+    speed_unit = f"{unit or 'position units'}/ms"
+    yield from _fields(found, speed=("speed", speed_unit), speed_error=("error", speed_unit))
+
+
+def _fields(result: object, **wanted: tuple[str, str]) -> _Rows:
+    """Quantities from the (attribute, unit) of a result, or the reason that there is no result."""
+    for name, (attribute, unit) in wanted.items():
+        yield name, result if isinstance(result, Absent) else getattr(result, attribute), unit
+
+
+def _mean(values: NDArray[Any], otherwise: str) -> float | Absent:
+    defined = values[~np.isnan(values)]
+    return float(defined.mean()) if defined.size else Absent(otherwise)

@@ -1,0 +1,94 @@
+"""Rates, intervals, their variation, and histograms. Times are in ms, in any order."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from burstwave.errors import InputError
+from burstwave.measure._trains import TIE, Window, checked, in_train_order, inside
+
+_MOST_BINS = 10_000_000
+
+
+def firing_rates(
+    times: ArrayLike, cells: ArrayLike | None = None, size: int = 0, *, window: Window
+) -> NDArray[np.float64]:
+    """Each cell's spikes in the window, its ends included, over its length (Hz).
+
+    `size` counts the cells, so that silent ones at the end get their rate of 0.
+    """
+    spike_times, senders = checked(times, cells)
+    length = window[1] - window[0]
+    if not 0 < length < math.inf:
+        raise InputError(f"A rate needs a window of finite, positive length, not {window}.")
+    counts = np.bincount(
+        senders[inside(spike_times, window)], minlength=_size(senders, cells, size)
+    )
+    return 1000 * counts / length
+
+
+def spike_intervals(
+    times: ArrayLike, cells: ArrayLike | None = None, *, window: Window | None = None
+) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    """The intervals between each cell's successive spikes in the window, and the cell of each.
+
+    A cell with 0 or 1 spikes has none.
+    """
+    spike_times, senders = in_train_order(times, cells)
+    kept = inside(spike_times, window)
+    pairs = (senders[1:] == senders[:-1]) & kept[1:] & kept[:-1]
+    return np.diff(spike_times)[pairs], senders[1:][pairs]
+
+
+def interval_cv(
+    times: ArrayLike,
+    cells: ArrayLike | None = None,
+    size: int = 0,
+    *,
+    window: Window | None = None,
+) -> NDArray[np.float64]:
+    """Each cell's standard deviation of intervals (dividing by n, as Elephant does) over their mean.
+
+    It is NaN for a cell with 0, 1 or 2 spikes, since one interval cannot vary, and for a cell whose
+    spikes all coincide.
+    """
+    lengths, owners = spike_intervals(times, cells, window=window)
+    size = _size(checked(times, cells)[1], cells, size)
+    mean = mean_by_cell(lengths, owners, size)
+    spread = np.sqrt(mean_by_cell((lengths - mean[owners]) ** 2, owners, size))
+    spread[spread < 1e-3 * TIE] = 0.0  # All that is left of a regular train is rounding.
+    defined = (np.bincount(owners, minlength=size) > 1) & (mean > 0)
+    return np.asarray(np.divide(spread, mean, out=np.full(size, np.nan), where=defined))
+
+
+def histogram(
+    times: ArrayLike, width: float, window: Window
+) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """Counts of spike times, or of intervals, in bins of `width` ms, and the bins' edges.
+
+    A value on an edge belongs to the bin that starts there. The last bin also holds the window's
+    end, and is narrower if the window is not a whole number of bins.
+    """
+    values = checked(times, None)[0]
+    start, stop = window
+    values = values[inside(values, window)]
+    if not (TIE < width < math.inf and (stop - start) / width <= _MOST_BINS):
+        raise InputError(
+            f"Bins of {width:g} ms must be positive and finite, and at most {_MOST_BINS:,} of "
+            f"them must fill the window of {stop - start:g} ms."
+        )
+    bins = max(1, math.ceil((stop - start - TIE) / width))
+    places = np.minimum(((values - start + TIE) / width).astype(np.int64), bins - 1)
+    return np.bincount(places, minlength=bins), np.append(start + width * np.arange(bins), stop)
+
+
+def mean_by_cell(values: ArrayLike, cells: NDArray[np.int64], size: int) -> NDArray[np.float64]:
+    """The mean of each cell's values; NaN for a cell that has none."""
+    counts = np.bincount(cells, minlength=size)
+    sums = np.bincount(cells, np.asarray(values, dtype=float), minlength=size)
+    return np.asarray(np.divide(sums, counts, out=np.full(size, np.nan), where=counts > 0))
+
+
+def _size(senders: NDArray[np.int64], cells: ArrayLike | None, size: int) -> int:
+    return max(size, int(cells is None), int(senders.max(initial=-1)) + 1)
