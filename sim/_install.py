@@ -22,7 +22,8 @@ def install(
 
     `model` is the name of a bundled model or the path of a `.nestml` file. `synapse` is the file of
     a plastic synapse to build together with it. `options` are NESTML's code generator options, and
-    `suffix` is added to each model's name. `nest.ResetKernel()` unloads models: call this again.
+    `suffix` is added to each model's name. Call this before the first `nest.Create`, and again after
+    `nest.ResetKernel()`, which unloads models.
     """
     module = get_module(make_recipe(model, synapse, options or {}, suffix))
     load(module)
@@ -39,6 +40,11 @@ def load(module: Module) -> None:
         raise InputError(
             f"NEST already has a different model named {taken[0]!r}. If that is an earlier version "
             "of yours, call nest.ResetKernel() first. To keep both, pass suffix='_new'."
+        )
+    if status["network_size"]:
+        raise InputError(
+            f"NEST loads models only into an empty network, so install {module.models[0]} "
+            "before the first nest.Create, or after nest.ResetKernel()."
         )
     try:
         nest.Install(str(module.path))

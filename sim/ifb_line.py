@@ -16,7 +16,7 @@ STIMULATED_LENGTH = 4.0
 _REACH = 16.0  # σ. The footprint beyond this holds 1e-7 of its weight.
 _SYNAPSES_PER_CALL = 1_000_000
 _MOST_STEPS = 3_000_000
-_MOST_STEPS_FOR_TAIL = 60_000
+_MOST_STEPS_FOR_TAIL = 20_000
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,9 @@ class Line:
         cell, dt, middle = self.cell, self.resolution.dt, self.size // 2
         limits.require_step(dt)
         limits.whole_steps("delay", self.resolution.delay, dt)
-        limits.require_memory(cells=self.size, synapses=self.size * (2 * self._reach + 1))
+        limits.require_memory(
+            cells=self.size, recorded_cells=self.size, synapses=self.size * (2 * self._reach + 1)
+        )
         network = Network(dt=dt, seed=seed, threads=threads)
         self._build(network)
         network.record([middle], ["V_m", "h", "g_exc"], dt * math.ceil(0.05 / dt))

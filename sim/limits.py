@@ -12,9 +12,10 @@ TICS_PER_MS = 1_000_000
 LARGEST_SEED = 2**32 - 1
 
 # Peak costs, measured with ifb_neuron and static_synapse and rounded up.
-_BYTES_PER_CELL = 2000
+_BYTES_PER_CELL = 7000
+_BYTES_PER_RECORDED_CELL = 33_000  # NEST gives each link to a recorder a block of 1024.
 _BYTES_PER_SYNAPSE = 100
-_BYTES_PER_SAMPLE = 100
+_BYTES_PER_SAMPLE = 200
 _BYTES_PER_SPIKE = 100
 _BYTES_PER_BUFFERED_STEP = 48  # In each cell, for each step of the longest delay.
 
@@ -50,6 +51,7 @@ def require_count(name: str, value: int, least: int, most: int) -> None:
 def require_memory(
     *,
     cells: float = 0,
+    recorded_cells: float = 0,
     synapses: float = 0,
     samples: float = 0,
     spikes: float = 0,
@@ -57,7 +59,7 @@ def require_memory(
 ) -> None:
     """Refuse a network or recording that would not fit in this machine's free memory."""
     costs = {
-        f"{cells:.3g} cells": cells * _BYTES_PER_CELL,
+        f"{cells:.3g} cells": cells * _BYTES_PER_CELL + recorded_cells * _BYTES_PER_RECORDED_CELL,
         f"{synapses:.3g} synapses": synapses * _BYTES_PER_SYNAPSE,
         f"{samples:.3g} recorded samples": samples * _BYTES_PER_SAMPLE,
         f"{spikes:.3g} recorded spikes": spikes * _BYTES_PER_SPIKE,

@@ -64,7 +64,7 @@ class Network:
         `population`, go to `Run.cells`. Each of either is one value, or one for each cell.
         """
         limits.require_count("count", count, 1, 2**62)
-        limits.require_memory(cells=count)
+        limits.require_memory(cells=count, recorded_cells=count * record_spikes)
         if self._attributes and attributes.keys() != self._attributes[0].keys():
             raise InputError(f"All cells need the same attributes: {list(self._attributes[0])}.")
         if model not in (known := self.nest.node_models):

@@ -23,7 +23,7 @@ class Recording:
         self._nest = nest
         self._spike_recorder: Any = None
         self._multimeters: list[Any] = []
-        self._spikes_checked = 0
+        self._spikes_fired = self._spikes_checked = 0
         self.samples_per_ms = 0.0
 
     def add_spikes(self, nodes: Any) -> None:
@@ -40,9 +40,12 @@ class Recording:
 
     def require_room(self) -> None:
         """Stop a run whose spikes would soon be too many to read out."""
-        count = self._spike_recorder.n_events if self._spike_recorder is not None else 0
-        if count - self._spikes_checked > _SPIKES_BETWEEN_MEMORY_CHECKS:
-            self._spikes_checked = count
+        if self._spike_recorder is None:
+            return
+        # Asking the recorder copies all its spikes, so the kernel's own count says when to ask.
+        self._spikes_fired += self._nest.local_spike_counter  # That of the last chunk alone.
+        if self._spikes_fired > 1.2 * self._spikes_checked + _SPIKES_BETWEEN_MEMORY_CHECKS:
+            self._spikes_checked, count = self._spikes_fired, self._spike_recorder.n_events
             try:
                 limits.require_memory(spikes=count)
             except InputError as error:

@@ -32,7 +32,7 @@ def resolution_for(
 ) -> Resolution:
     """A resolution that suits a wave of this speed (σ/ms), keeping whatever the user has fixed."""
     if dt is None:
-        longest = min(1.5e-3 / speed, 0.02 / alpha, 0.01 * cell.tau_h_minus, 0.1 * cell.tau_R)
+        longest = min(2e-3 / speed, 0.02 / alpha, 0.01 * cell.tau_h_minus, 0.1 * cell.tau_R)
         fitting = (step for step in _STEPS if step <= longest and _divides(step, delay))
         dt = max(fitting, default=_STEPS[0])
     if cells_per_sigma is None:
