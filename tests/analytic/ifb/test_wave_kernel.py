@@ -1,0 +1,43 @@
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+
+from burstwave.analytic.ifb.wave_kernel import burst_response, spike_response
+
+RATES_AND_SPEEDS = [(1, 0.25), (0.5, 0.1266), (0.05, 7), (8, 0.003)] + [
+    (0.7, 0.7 + distance) for distance in (0, 1e-12, -1e-8, 1e-6, 1e-3, -0.02)
+]
+
+
+def through_footprint(signal, t, speed, kinks):
+    edges = sorted({0, max(t, 0), *kinks, max(t, 0) + 60 / speed})
+    return sum(
+        quad(
+            lambda s: speed / 2 * np.exp(-speed * abs(s - t)) * signal(s),
+            a,
+            b,
+            epsabs=1e-14,
+            limit=200,
+        )[0]
+        for a, b in pairwise(edges)
+    )
+
+
+@pytest.mark.parametrize(("alpha", "speed"), RATES_AND_SPEEDS)
+@pytest.mark.parametrize("t", [-3, 0, 0.4, 5, 12.5, 40])
+def test_the_derived_conductance_equals_quadrature(alpha, speed, t):
+    def delivered(s):
+        return 1 - (1 + alpha * s) * np.exp(-alpha * s) if s > 0 else 0
+
+    kinks = (12, 40 / alpha, 12 + 40 / alpha)
+    spike = through_footprint(lambda s: alpha**2 * s * np.exp(-alpha * s), t, speed, kinks)
+    burst = through_footprint(lambda s: delivered(s) - delivered(s - 12), t, speed, kinks)
+    assert spike_response(t, alpha, speed) == pytest.approx(spike, rel=1e-8, abs=1e-13)
+    assert burst_response(t, 12, alpha, speed) == pytest.approx(burst, rel=1e-8, abs=1e-13)
+
+
+def test_it_stays_finite_far_from_the_front():
+    np.testing.assert_array_equal(burst_response([-1e6, 1e6], 50, 3.0, 20.0), 0)
+    assert burst_response(1e6, np.inf, 3.0, 20.0) == 1
