@@ -1,0 +1,15 @@
+from .boundary import HopfCurve as HopfCurve
+from .boundary import hopf_boundary as hopf_boundary
+from .equilibria import fixed_points as fixed_points
+from .hopf import hopf_points as hopf_points
+from .model import DiscreteDelays as DiscreteDelays
+from .model import GammaDelay as GammaDelay
+from .model import RateNetwork as RateNetwork
+from .model import UniformDelay as UniformDelay
+from .normal_form import HopfPoint as HopfPoint
+from .spectrum import Stability as Stability
+from .spectrum import stability as stability
+from .symbolic import characteristic_function as characteristic_function
+from .symbolic import characteristic_matrix as characteristic_matrix
+from .trajectories import Trajectory as Trajectory
+from .trajectories import trajectory as trajectory

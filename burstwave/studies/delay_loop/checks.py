@@ -1,0 +1,278 @@
+"""Theory against NEST, at the user's couplings and around the user's delays."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from functools import partial
+
+from burstwave.analytic import delays
+from burstwave.measure import rate_traces
+from burstwave.results import Absent, Run
+from burstwave.sim.delays import as_wired
+from burstwave.studies._checks import Check, Tolerance
+from burstwave.studies._study import Finding, field_of
+from burstwave.studies._validation import Plot
+from burstwave.studies.delay_loop import figures
+from burstwave.studies.delay_loop.study import (
+    LONGEST_MEAN,
+    LONGEST_SETTLING,
+    SETTLING_TIMES,
+    DelayLoop,
+)
+
+_ONSET = Tolerance(
+    relative=0.01,
+    reason="The bisection's last bracket is about 1% wide and is closed by interpolation. NEST's "
+    "grid changes the kernel's variance by at most dt²/4.",
+)
+_PERIOD = Tolerance(relative=0.01, reason="Both integrate the same delays; NEST to second order.")
+_AMPLITUDE = Tolerance(
+    relative=0.02, reason="As for the period, but a cycle near its onset is sensitive to the step."
+)
+_NORMAL_FORM = Tolerance(
+    relative=0.05,
+    reason="The normal form is the leading order. The next is about the relative distance from the "
+    "onset, here at most 3%.",
+)
+_REST = Tolerance(relative=1e-4, reason="NEST's scheme has the same fixed points as the equations.")
+_BISECTIONS = 7
+_LONGEST_CHECKED = 100.0  # Means beyond this make the scans around them too long to wait for.
+
+
+def findings(loop: DelayLoop, threads: int, full: bool) -> Iterator[Finding]:
+    onset, _ = loop.crossings()
+    critical = None if isinstance(onset, Absent) else onset.parameter
+    around = loop.replace(duration=None)
+    yield growth_check(loop, loop.probe(threads))
+    if critical and around.least_mean < 0.8 * critical < _LONGEST_CHECKED:
+        yield growth_check(
+            below := around.replace(mean=_round(0.8 * critical)), below.probe(threads)
+        )
+    if loop.loop_gain < -1:
+        yield _rest_check(around, threads)
+    else:
+        yield from cycle_checks(loop, loop.simulate(threads=threads))
+    if critical and critical < _LONGEST_CHECKED:
+        if loop.mean < critical:
+            above = around.replace(mean=_round(2 * critical))
+            yield from cycle_checks(above, above.simulate(threads=threads))
+        for excess in (0.01, 0.02, 0.03) if full else (0.02,):
+            yield _normal_form_check(around, excess, threads)
+    yield from _shape_checks(around, critical, threads)
+    yield _unequal_legs_check(around, threads)
+
+    onsets = []
+    gamma = type(loop)(a1=loop.a1, a2=loop.a2, dt=loop.dt)
+    # The thesis's variances, scaled to the critical delay of these couplings.
+    scale = field_of(gamma.crossings()[0], "parameter")
+    if not isinstance(scale, Absent) and scale < _LONGEST_CHECKED / 4:
+        variances = (0, 0.01, 0.04, 0.1, 0.25, 0.5, 1, 2) if full else (0, 0.1, 0.25, 0.5, 1)
+        scan = [gamma.replace(variance=_round(v * (4 * scale / math.pi) ** 2)) for v in variances]
+        own = around.replace(mean=gamma.mean) if around.least_mean < gamma.mean else around
+        for case in dict.fromkeys([own, *scan]):
+            if check := _onset_check(case, threads):
+                yield check
+                onsets += [(case.variance, check.simulation)] if case in scan else []
+        yield Plot(
+            "boundary",
+            "The Hopf boundary for gamma delays (thesis Fig. 4.3d), with the onsets found by "
+            "bisection in NEST. Right: at a fixed CV the boundary can fold, and stability return.",
+            partial(figures.boundaries, gamma, scale, onsets),
+            shape=(1, 2),
+        )
+    yield Plot(
+        "roots",
+        "The rightmost characteristic roots of the origin at these parameters, and NEST's growth rate.",
+        partial(figures.roots, loop, loop.probe_growth(loop.probe(threads))),
+    )
+
+
+def growth_check(loop: DelayLoop, probe: Run) -> Check:
+    """NEST's growth or decay near the origin, against the rightmost root of the delays it used."""
+    nominal = loop.origin()
+    violated = None
+    if nominal.growth_rate < 0.5 * nominal.tail_rate:
+        violated = f"the kernel's tail, at rate {nominal.tail_rate:.3g}, masks the rightmost root"
+    wired = as_wired(loop.network(), probe)
+    rate = delays.stability(wired, 0.0, count=1, all_unstable=False).growth_rate
+    return Check(
+        name=f"{'Growth' if rate > 0 else 'Decay'} rate: {describe(loop)}",
+        theory=rate,
+        simulation=number(loop.probe_growth(probe)),
+        unit=loop.units["growth_rate"],
+        tolerance=Tolerance(
+            relative=0.02,
+            absolute=loop.step**2 * (1 + abs(loop.loop_gain)) / 4,
+            reason="The theory has the delays that NEST used. Faster modes linger in the fit, and "
+            "NEST's second-order error remains where the rate is zero.",
+        ),
+        violated=violated,
+        note=f"With the delays as asked for, {nominal.growth_rate:.6g}.",
+    )
+
+
+def cycle_checks(loop: DelayLoop, run: Run) -> Iterator[Check]:
+    """Period and amplitude, against the equations integrated with the delays that NEST used."""
+    rate = loop.origin().growth_rate
+    violated = None
+    if abs(rate) < 2 * loop.step**2 or 0 < rate * LONGEST_SETTLING < SETTLING_TIMES:
+        violated = "so near the onset that the cycle does not settle"
+    elif rate > 0 and loop.duration and loop.duration < 20 + 20 * loop.mean + SETTLING_TIMES / rate:
+        violated = f"duration = {loop.duration:g} is too short for the cycle to settle"
+    elif rate > 0 and math.hypot(loop.u1, loop.u2) < 0.05:
+        violated = "the history is too near the origin for the cycle to settle"
+    cycle: rate_traces.Cycle | Absent = Absent("the origin is stable")
+    if rate > 0:
+        course = delays.trajectory(as_wired(loop.network(), run), (loop.u1, loop.u2), run.duration)
+        cycle = rate_traces.last_cycle(course.time, course.u[:, 0])
+    rows = [("period", "period", _PERIOD), ("amplitude", "maximum", _AMPLITUDE)]
+    for quantity, attribute, tolerance in rows[: 2 if rate > 0 else 1]:
+        yield Check(
+            name=f"{quantity.capitalize() if rate > 0 else 'No cycle'}: {describe(loop)}",
+            theory=number(field_of(cycle, attribute)),
+            simulation=run.quantities[quantity],
+            unit=loop.units[quantity],
+            tolerance=tolerance,
+            violated=violated,
+            note=run.quantities.notes.get(quantity, ""),
+        )
+
+
+def describe(loop: DelayLoop) -> str:
+    parts = [f"mean = {loop.mean:g}", _spread(loop)]
+    return ", ".join(parts)
+
+
+def number(value: float | Absent) -> float | None:
+    return None if isinstance(value, Absent) else value
+
+
+def _spread(loop: DelayLoop) -> str:
+    parts = [f"variance = {loop.variance:g}" if loop.cv is None else f"CV = {loop.cv:g}"]
+    if loop.variance_2 is not None:
+        parts[0] += f" and {loop.variance_2:g}"
+    if loop.shape == "two-delays":
+        parts.append(f"two delays, {loop.short_share:.0%} short")
+    elif loop.shape == "uniform":
+        parts.append("uniform")
+    if loop.imbalance:
+        parts.append(f"legs ±{abs(loop.imbalance):.0%}")
+    return ", ".join(parts)
+
+
+def _round(value: float) -> float:
+    return float(f"{value:.4g}")
+
+
+def _onset_check(loop: DelayLoop, threads: int) -> Check | None:
+    onset, recovery = loop.crossings()
+    if isinstance(onset, Absent) or onset.parameter > _LONGEST_CHECKED:
+        return None
+    critical = onset.parameter
+    # Lopsided, so that no midpoint is the theory's answer. NEST must confirm both ends.
+    low, high = max(0.53 * critical, loop.least_mean), 1.6 * critical
+    if not isinstance(recovery, Absent):
+        high = min(high, math.sqrt(critical * recovery.parameter))
+    fixed = loop.replace(mean=critical)
+    violated = None
+    shift = 2 * fixed.step**2 * (1 + loop.loop_gain) * onset.frequency / onset.crossing_speed / 8
+    if shift > 0.01 * critical or critical * (1 - abs(loop.imbalance)) < 3 * fixed.step:
+        violated = f"dt = {fixed.step:g} is too coarse for so short or so shallow a crossing"
+    found = _bisect(fixed.replace(dt=fixed.step), low, high, threads)
+    return Check(
+        name=f"Onset: {_spread(loop)}",
+        theory=critical,
+        simulation=number(found),
+        unit=loop.units["critical_mean"],
+        tolerance=_ONSET,
+        violated=violated,
+        note=found.reason if isinstance(found, Absent) else "",
+    )
+
+
+def _bisect(loop: DelayLoop, low: float, high: float, threads: int) -> float | Absent:
+    """The mean of NEST's own delays at which its growth rate changes sign."""
+
+    def trial(mean: float) -> tuple[float, float]:
+        case = loop.replace(mean=mean)
+        probe = case.probe(threads)
+        (_, into_1), (into_2, _) = as_wired(case.network(), probe).delays
+        rate = case.probe_growth(probe)
+        return (into_1.mean + into_2.mean) / 2, math.nan if isinstance(rate, Absent) else rate
+
+    below, above = trial(low), trial(high)
+    if not below[1] < 0 < above[1]:
+        return Absent(f"NEST's growth rate does not rise through zero from {low:.4g} to {high:.4g}")
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        if (result := trial(middle))[1] > 0:
+            high, above = middle, result
+        else:
+            low, below = middle, result
+    return below[0] - below[1] * (above[0] - below[0]) / (above[1] - below[1])
+
+
+def _normal_form_check(loop: DelayLoop, excess: float, threads: int) -> Check:
+    onset, recovery = loop.crossings()
+    assert not isinstance(onset, Absent)
+    distance = excess * onset.parameter
+    predicted = onset.amplitude(onset.parameter + distance)
+    rate = onset.crossing_speed * distance
+    # The thesis's history, or a smaller one, would take longer to settle from.
+    case = loop.replace(mean=onset.parameter + distance, u1=1.0, u2=0.0)
+    violated = None
+    if not isinstance(recovery, Absent) and distance > 0.05 * (
+        recovery.parameter - onset.parameter
+    ):
+        violated = "stability returns too soon for this to be near the onset"
+    elif rate * LONGEST_SETTLING < SETTLING_TIMES:
+        violated = "the roots cross so slowly that the cycle does not settle"
+    elif case.step**2 * (1 + loop.loop_gain) * onset.frequency / 4 > 0.05 * rate:
+        violated = f"dt = {case.step:g} is too coarse this near the onset"
+    run = None if violated else case.simulate(threads=threads)
+    return Check(
+        name=f"Amplitude {excess:.0%} above the onset, by the normal form: {_spread(loop)}",
+        theory=None if isinstance(predicted, Absent) else float(predicted[0]),
+        simulation=run.quantities["amplitude"] if run else None,
+        unit="",
+        tolerance=_NORMAL_FORM,
+        violated=violated,
+        note=f"The Hopf point is {onset.criticality}.",
+    )
+
+
+def _rest_check(loop: DelayLoop, threads: int) -> Check:
+    rest = delays.fixed_points(loop.network())[-1]
+    rate = delays.stability(loop.network(), rest, count=1).growth_rate
+    duration = min(20 + 20 * loop.mean + 15 / abs(rate), LONGEST_SETTLING + 20 * LONGEST_MEAN)
+    # With the signs of a stable state, the pair cannot linger in an oscillation.
+    run = loop.replace(u1=1.0, u2=math.copysign(1.0, loop.a2)).run_for(duration, threads)
+    return Check(
+        name=f"Stable state, u1: {describe(loop)}",
+        theory=float(rest[0]),
+        simulation=float(run.traces["u"][-1, 0]),
+        unit="",
+        tolerance=_REST,
+        violated="so near the pitchfork that it does not settle" if -rate * duration < 15 else None,
+    )
+
+
+def _shape_checks(loop: DelayLoop, critical: float | None, threads: int) -> Iterator[Check]:
+    """Four kernels with one mean, and the SD of thesis Fig. 4.4c: 40% of it."""
+    mean = _round(min(2 * critical / math.pi if critical else loop.mean or 0.5, _LONGEST_CHECKED))
+    gamma = type(loop)(
+        a1=loop.a1, a2=loop.a2, mean=mean, variance=_round((0.4 * mean) ** 2), dt=loop.dt
+    )
+    others = [gamma.replace(shape="two-delays", short_share=share) for share in (0.2, 0.8)]
+    for case in (gamma, gamma.replace(shape="uniform"), *others):
+        check = growth_check(case, case.probe(threads))
+        yield dataclasses.replace(check, name=f"Shape. {check.name}")
+
+
+def _unequal_legs_check(loop: DelayLoop, threads: int) -> Check:
+    mean = min(loop.mean or 0.5, _LONGEST_CHECKED)
+    case = type(loop)(
+        a1=loop.a1, a2=loop.a2, mean=mean, imbalance=0.5, variance=_round(mean**2 / 8), variance_2=0
+    )
+    check = growth_check(case.replace(dt=loop.dt), case.replace(dt=loop.dt).probe(threads))
+    return dataclasses.replace(check, name=f"Unequal legs. {check.name}")
