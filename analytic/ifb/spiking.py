@@ -23,7 +23,9 @@ from burstwave.results import Absent
 _HORIZON = 18.0  # σ. Spikes further behind the front weigh less than 2e-8.
 _MOST_SPIKES = 400
 _MOST_ROUNDS = 60
-_SETTLED = 1e-8
+_UNDAMPED_ROUNDS = 8
+_MOST_MISSES = 3
+_MOST_SPIKE_PAIRS = 1e6  # A round costs the square of the number of spikes.
 _SLOWEST = 1e-4  # σ/ms
 _GRID_RATIO = 1.5
 
@@ -36,8 +38,13 @@ class SpikingPulse:
     leading_spikes: Array = field(repr=False)
 
 
-def spiking_pulse(cell: IFB, synapse: AlphaSynapse) -> SpikingPulse | Absent:
-    """The wave of `dynamic` or `absolute` cells on a continuous line, or why there is none."""
+def spiking_pulse(
+    cell: IFB, synapse: AlphaSynapse, *, precision: float = 1e-8
+) -> SpikingPulse | Absent:
+    """The wave of `dynamic` or `absolute` cells on a continuous line, or why there is none.
+
+    The speed has settled when a round changes it by less than the fraction `precision`.
+    """
     if cell.variant == "rate":
         return Absent("rate cells have no spike trains; choose the dynamic or absolute variant")
     if reason := why_not_excitable(cell, synapse):
@@ -45,20 +52,25 @@ def spiking_pulse(cell: IFB, synapse: AlphaSynapse) -> SpikingPulse | Absent:
     front = _Front(cell, synapse)
     # No cell fires faster than this, so the speed is approached from above.
     train: Array = _shortest_interval(cell, synapse) * np.arange(_MOST_SPIKES, dtype=float)
-    speed = math.inf
-    for _ in range(_MOST_ROUNDS):
+    speed, misses, spike_pairs = math.inf, 0, 0
+    for round_number in range(_MOST_ROUNDS):
         previous, (speed, travels) = speed, front.best_speed(train)
         change = abs(previous / speed - 1)
-        if not travels and (math.isinf(previous) or change < 1e-3):
+        misses = 0 if travels else misses + 1
+        if misses == _MOST_MISSES or (misses and math.isinf(previous)):
             break
-        if change < _SETTLED:
+        if change < precision or spike_pairs > _MOST_SPIKE_PAIRS:
             break
-        train = _train(cell, synapse, speed, train, front.onset(speed)[1])
+        fired = _train(cell, synapse, speed, train, front.onset(speed)[1])
+        spike_pairs += fired.size**2
+        # An early spike can delay itself through its neighbours; averaging damps that see-saw.
+        damped = round_number >= _UNDAMPED_ROUNDS and fired.size == train.size
+        train = (fired + train) / 2 if damped else fired
     if not travels:
         return Absent(
             f"no pulse travels: at v_h = {cell.v_h:g} mV a burst cannot recruit the cells ahead"
         )
-    if change > 1e-4:
+    if change > max(precision, 1e-4):
         return Absent(
             f"no steady pulse was found: near {speed:.3g} σ/ms the burst does not settle",
             certain=False,
@@ -75,7 +87,7 @@ def spiking_pulse_limit(cell: IFB, synapse: AlphaSynapse) -> float | Absent:
     """The v_h (mV), to 0.02 mV, above which `spiking_pulse` finds none, whatever `cell.v_h` is."""
 
     def travels(v_h: float) -> bool:
-        return bool(spiking_pulse(cell.replace(v_h=v_h), synapse))
+        return bool(spiking_pulse(cell.replace(v_h=v_h), synapse, precision=2e-3))
 
     low, high = cell.v_L + 0.01, min(cell.v_theta, synapse.v_u) - 0.01
     if low >= high or not travels(low):

@@ -64,7 +64,10 @@ def _spiking_branch(cell: IFB, synapse: AlphaSynapse, limit: float | Absent, ax:
     # Denser towards both ends, where the curve is steep.
     fractions = 0.02 + 0.978 * np.sin(np.linspace(0, np.pi / 2, 20)) ** 2
     v_h = cell.v_L + (top - cell.v_L) * fractions
-    pulses = (analytic.ifb.spiking_pulse(cell.replace(v_h=value), synapse) for value in v_h)
+    pulses = (
+        analytic.ifb.spiking_pulse(cell.replace(v_h=value), synapse, precision=1e-3)
+        for value in v_h
+    )
     speed = [np.nan if isinstance(pulse, Absent) else pulse.speed for pulse in pulses]
     ax.plot(v_h, speed, color=VERMILION, label=f"Spiking theory, C = {cell.C:g}")
 

@@ -32,6 +32,11 @@ def test_the_burst_has_the_reference_number_of_spikes(variant, spikes):
     assert pulse.leading_spikes.size == spikes
 
 
+def test_dynamic_cells_without_capacitance_outrun_the_rate_theory_22_times():
+    pulse = ifb.spiking_pulse(IFB(C=0, v_h=-55), AlphaSynapse())
+    assert pulse.speed == pytest.approx(5.67, rel=0.006)  # From a network, good to 0.6%.
+
+
 def test_at_the_papers_capacitance_the_wave_dies_between_minus_64_and_minus_62():
     assert -64 < ifb.spiking_pulse_limit(IFB.re(), AlphaSynapse()) < -62
     assert "no pulse" in ifb.spiking_pulse(IFB(v_h=-62), AlphaSynapse()).reason
