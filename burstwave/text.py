@@ -29,6 +29,7 @@ _NOT_TEXT = {
     (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook or an archive. Save it as CSV",
     (b"\x1f\x8b", b"\xfd7zXZ"): "compressed. Unpack it first",
 }
+_ESCAPE, _AS_LEGACY = "backslashreplace", "burstwave.legacy"
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 
 
@@ -41,10 +42,10 @@ def open_text(path: str | os.PathLike[str], encoding: str | None = None) -> Iter
     try:
         with Path(path).open("rb") as file:
             raw: BinaryIO = file if file.seekable() else io.BytesIO(file.read())
-            chosen = encoding or _encoding_of(raw, path)
+            chosen, errors = (encoding, _ESCAPE) if encoding else _encoding_of(raw, path)
             raw.seek(0)
             try:
-                text = io.TextIOWrapper(raw, chosen, errors="backslashreplace")
+                text = io.TextIOWrapper(raw, chosen, errors)
             except LookupError:
                 raise InputError(f"There is no encoding {chosen!r}. Try cp1250 or gbk.") from None
             with text:
@@ -61,11 +62,25 @@ def read_source(path: str | os.PathLike[str]) -> str:
         return file.read().rstrip("\n") + "\n"
 
 
-def _encoding_of(file: BinaryIO, path: str | os.PathLike[str]) -> str:
+def is_guessed(file: TextIO) -> bool:
+    """Whether `open_text` had to assume a code page."""
+    return file.errors == _AS_LEGACY
+
+
+def _as_legacy(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode(LEGACY_ENCODING, _ESCAPE), error.end
+
+
+codecs.register_error(_AS_LEGACY, _as_legacy)
+
+
+def _encoding_of(file: BinaryIO, path: str | os.PathLike[str]) -> tuple[str, str]:
+    """The encoding, and the name of the handler for bytes that it lacks."""
     start = file.read(4096)
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
-            return encoding
+            return encoding, _ESCAPE
     for signatures, kind in _NOT_TEXT.items():
         if start.startswith(signatures):
             raise InputError(f"{path} is {kind}.")
@@ -73,15 +88,17 @@ def _encoding_of(file: BinaryIO, path: str | os.PathLike[str]) -> str:
         # In UTF-16, every second byte of mostly ASCII text is zero.
         even, odd = start[0::2].count(0), start[1::2].count(0)
         if max(even, odd) < len(start) / 4 or min(even, odd) > len(start) / 20:
-            raise InputError(f"{path} is not a text file.")
-        return "utf-16-le" if odd > even else "utf-16-be"
+            raise InputError(f"{path} is not a text file: it holds zero bytes (NUL).")
+        return "utf-16-le" if odd > even else "utf-16-be", _ESCAPE
     file.seek(0)
     try:
         for _ in codecs.iterdecode(iter(lambda: file.read(2**22), b""), "utf-8"):
             pass
-    except UnicodeDecodeError:
-        return "utf-8-sig" if start.startswith(codecs.BOM_UTF8) else LEGACY_ENCODING
-    return "utf-8-sig"
+    except UnicodeDecodeError as error:
+        # A UTF-8 file can have a line pasted in from a legacy one.
+        is_mixed = not (start + error.object).decode("utf-8", "ignore").isascii()
+        return "utf-8-sig" if is_mixed else LEGACY_ENCODING, _AS_LEGACY
+    return "utf-8-sig", _ESCAPE
 
 
 def tidy(field: str) -> str:

@@ -7,6 +7,7 @@ from pathlib import Path
 import psutil
 
 from burstwave.errors import InputError
+from burstwave.sim import mpi
 
 TICS_PER_MS = 1_000_000
 LARGEST_SEED = 2**32 - 1
@@ -57,13 +58,20 @@ def require_memory(
     spikes: float = 0,
     buffered_steps: float = 0,
 ) -> None:
-    """Refuse a network or recording that would not fit in this machine's free memory."""
+    """Refuse a network or recording that would not fit in this machine's free memory.
+
+    The counts are those of the whole network. MPI ranks share that out, but each gathers all that
+    is recorded.
+    """
+    here, ranks = (mpi.ranks_here(), mpi.ranks()) if mpi.launched()[1] > 1 else (1, 1)
+    share = here / ranks
+    cell_bytes = cells * _BYTES_PER_CELL + recorded_cells * _BYTES_PER_RECORDED_CELL
     costs = {
-        f"{cells:.3g} cells": cells * _BYTES_PER_CELL + recorded_cells * _BYTES_PER_RECORDED_CELL,
-        f"{synapses:.3g} synapses": synapses * _BYTES_PER_SYNAPSE,
-        f"{samples:.3g} recorded samples": samples * _BYTES_PER_SAMPLE,
-        f"{spikes:.3g} recorded spikes": spikes * _BYTES_PER_SPIKE,
-        "the buffers of the longest delay": buffered_steps * _BYTES_PER_BUFFERED_STEP,
+        f"{cells:.3g} cells": share * cell_bytes,
+        f"{synapses:.3g} synapses": share * synapses * _BYTES_PER_SYNAPSE,
+        f"{samples:.3g} recorded samples": here * samples * _BYTES_PER_SAMPLE,
+        f"{spikes:.3g} recorded spikes": here * spikes * _BYTES_PER_SPIKE,
+        "the buffers of the longest delay": share * buffered_steps * _BYTES_PER_BUFFERED_STEP,
     }
     needed, free = sum(costs.values()), free_memory()
     if needed > free:

@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from burstwave.errors import InputError, SimulationError, suggest
-from burstwave.progress import progress
+from burstwave.progress import progress, say
 from burstwave.results import Run
-from burstwave.sim import limits
+from burstwave.sim import limits, mpi
 from burstwave.sim._install import install
 from burstwave.sim._nest import load_nest
 from burstwave.sim.compiling.recipe import bundled_models
+from burstwave.sim.mpi_view import WholeNest
 from burstwave.sim.recording import Recording
 
 _SECONDS_PER_CHUNK = 0.25  # Python sees Ctrl-C only between chunks.
@@ -26,6 +27,9 @@ class Network:
 
     Cells are numbered from 0 in the order they are added. `nest` is PyNEST, for devices and for
     anything else; `kernel` holds further kernel settings.
+
+    Under MPI every rank runs the same code, holds its share of the cells and synapses, and gets the
+    whole Run. Recorders and cells made through `nest` then answer for all ranks too.
     """
 
     def __init__(self, *, dt: float, seed: int = 1, threads: int = 1, **kernel: Any) -> None:
@@ -34,7 +38,8 @@ class Network:
         limits.require_count("threads", threads, 1, _MOST_THREADS)
         self.dt, self.seed, self.threads = dt, int(seed), int(threads)
         self.size = 0
-        self.nest = load_nest()
+        self.ranks = mpi.ranks()
+        self.nest: Any = load_nest() if self.ranks == 1 else WholeNest(load_nest())
         self.nest.ResetKernel()
         self.nest.verbosity = self.nest.VerbosityLevel.ERROR
         self.nest.set(tics_per_ms=limits.TICS_PER_MS, resolution=float(dt))
@@ -146,7 +151,11 @@ class Network:
             self.nest.Prepare()
             try:
                 self._advance(steps, until, every, label)
-            except BaseException:
+            except BaseException as error:
+                if self.ranks > 1 and isinstance(error, self.nest.NESTError):
+                    # Only this rank knows, and the others are waiting for its spikes.
+                    say(f"NEST: {error}")
+                    mpi.abort(SimulationError.exit_status)
                 # NEST refuses to clean up after an error in a cell, which must not hide that error.
                 with suppress(self.nest.NESTError):
                     self.nest.Cleanup()
@@ -162,6 +171,7 @@ class Network:
             dt=self.dt,
             seed=self.seed,
             threads=self.threads,
+            ranks=self.ranks,
             cells={n: np.concatenate([group[n] for group in self._attributes]) for n in names},
             traces=self._recording.traces(self._node_ids),
         )
@@ -173,12 +183,13 @@ class Network:
         unit = round(self.nest.min_delay / self.dt)
         stage = unit * max(1, round(every / self.dt / unit)) if until else steps
         done, chunk = 0, unit
-        with progress(label, None if until else steps) as advance:
+        with progress(label, steps if mpi.is_first() and not until else None) as advance:
             while done < steps:
                 length = min(chunk, stage - done % stage, steps - done)
                 started = time.perf_counter()
                 self.nest.Run(length * self.dt)
                 pace = length * _SECONDS_PER_CHUNK / (time.perf_counter() - started)
+                pace = min(mpi.from_all(pace))  # All ranks must take the same chunks.
                 # It grows slowly, since a quiet network can turn busy.
                 chunk = unit * max(1, int(min(pace, 2 * chunk) / unit))
                 done += length

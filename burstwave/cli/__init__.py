@@ -5,7 +5,7 @@ import sys
 import typer
 
 from burstwave.cli import analyze_command, study_commands, sweep_command
-from burstwave.errors import BurstwaveError
+from burstwave.errors import BurstwaveError, InputError
 from burstwave.progress import say
 
 __all__ = ["main"]
@@ -24,6 +24,18 @@ app.command()(study_commands.simulate)
 app.command()(study_commands.validate)
 app.command()(sweep_command.sweep)
 app.command()(analyze_command.analyze)
+
+
+@app.callback()
+def _refuse_duplicate_work(context: typer.Context) -> None:
+    from burstwave.sim import mpi
+
+    ranks, command = mpi.launched()[1], context.invoked_subcommand
+    if ranks > 1 and command in ("validate", "sweep", "analyze"):
+        raise InputError(
+            f"Each of the {ranks} MPI ranks would do the whole of `{command}`. Run it without "
+            "mpirun or srun. Only `simulate` is shared among ranks; `sweep` spreads with --scheduler."
+        )
 
 
 @app.command()
@@ -46,5 +58,8 @@ def main() -> None:
     try:
         app(prog_name="burstwave")
     except BurstwaveError as error:
+        from burstwave.sim import mpi
+
         say(str(error))
+        mpi.abort(error.exit_status)
         sys.exit(error.exit_status)

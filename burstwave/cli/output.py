@@ -21,6 +21,8 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     from rich.table import Table
     from rich.text import Text
 
+    from burstwave.sim import mpi
+
     rows = list(rows)
     used = [index for index in range(len(header)) if any(row[index] for row in rows)]
     table = Table(box=None, pad_edge=False)
@@ -28,7 +30,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         table.add_column(Text(header[index]), overflow="fold")
     for row in rows:
         table.add_row(*(Text(row[index]) for index in used))
-    console = Console(width=None if sys.stdout.isatty() else _WIDTH_IN_A_PIPE)
+    # mpirun gives each rank a terminal, even when its own output goes to a file.
+    on_screen = sys.stdout.isatty() and mpi.launched()[1] == 1
+    console = Console() if on_screen else Console(width=_WIDTH_IN_A_PIPE, color_system=None)
     with console.capture() as captured:
         console.print(table)
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))

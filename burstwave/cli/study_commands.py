@@ -61,10 +61,15 @@ def simulate(
     out: Annotated[Path | None, typer.Option(metavar="RUN.nc", help="Save the run.")] = None,
     plot: PlotFile = None,
 ) -> None:
-    """Run a study in NEST and measure its quantities."""
+    """Run a study in NEST and measure its quantities. Under mpirun, the ranks share it."""
+    from burstwave.sim import mpi
+
     study = make_study(name, settings, params)
-    require_outputs({"--out": out, "--plot": plot}, inputs=[params])
+    if mpi.is_first():
+        require_outputs({"--out": out, "--plot": plot}, inputs=[params])
     run = study.simulate(seed=seed, threads=threads)
+    if not mpi.is_first():
+        return
     output.print_quantities(study, run.quantities, as_json)
     if out:
         run.save(out)

@@ -59,6 +59,8 @@ def plot_rate(
     ax, window = ax or _new_axes(), window or spikes.window()
     width = _round_width(window[1] - window[0], 200) if bin_width is None else bin_width
     counts, edges = firing.histogram(spikes.times, width, window)
+    if counts.size > 1 and edges[-1] - edges[-2] < width / 2:  # A sliver's rate would be noise.
+        counts, edges = np.append(counts[:-2], counts[-2:].sum()), np.delete(edges, -2)
     if window[1] > window[0]:
         rates = 1000 * counts / np.diff(edges) / max(spikes.size, 1)
         ax.fill_between(edges, np.append(rates, 0), step="post", color=_BLUE, linewidth=0)

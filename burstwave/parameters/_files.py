@@ -62,6 +62,8 @@ def read_parameters(
             values[name] = value
     except _BadLine as error:
         raise InputError(f"{path}, line {error.args[0]}: {error.args[1]}") from None
+    if not values:
+        say(f"Warning: {path} sets no parameters.")
     return values
 
 

@@ -32,7 +32,7 @@ class Run:
     Cells are numbered from 0 to `size` − 1, silent ones included, and spikes are sorted by time
     and then by cell. Times are in ms. `cells` holds arrays with one entry a cell, such as
     "position" and "population". `traces` holds any other labelled arrays; recorded state variables
-    have the dimensions ("time", "traced_cell").
+    have the dimensions ("time", "traced_cell"). `threads` counts those of each of the MPI `ranks`.
     """
 
     spike_times: NDArray[np.float64]
@@ -42,6 +42,7 @@ class Run:
     dt: float
     seed: int
     threads: int
+    ranks: int = 1
     cells: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     traces: "xr.Dataset" = field(default_factory=_no_traces)
     study: str = ""
@@ -69,6 +70,7 @@ class Run:
             dt=self.dt,
             seed=self.seed,
             threads=self.threads,
+            ranks=self.ranks,
             study=self.study,
             cell_variables=json.dumps(list(self.cells)),
             parameters=json.dumps(dict(self.parameters)),
@@ -109,6 +111,7 @@ class Run:
             dt=float(attrs.pop("dt")),
             seed=int(attrs.pop("seed")),
             threads=int(attrs.pop("threads")),
+            ranks=int(attrs.pop("ranks", 1)),
             cells=cells,
             traces=dataset.drop_vars(["spike_time", "spike_cell", *cells]),
             study=str(attrs.pop("study")),

@@ -41,7 +41,7 @@ TIME = Role(
     # The s of "times" and "ts" is a plural; as a unit it must stand apart.
     re.compile(
         rf"((spike|event) ?)?(time ?stamps?|times?|ts?|spikes(?= ))"
-        rf"( ?(in )?(?P<unit>{_ANY_UNIT}|(?<= )[^\W\d]+))?"
+        rf"( ?(in )?(?P<unit>{_ANY_UNIT}|(?<= )[^\W\d]+)( (?P=unit))?)?"
     ),
 )
 POSITION = Role("position", re.compile(r"(x ?)?(position|pos|x)( (in )?(?P<unit>\S+))?"))

@@ -6,7 +6,14 @@ from dataclasses import dataclass
 from itertools import islice
 
 from burstwave.errors import InputError
-from burstwave.measure.reading._headings import Role, cell_columns, columns_of, time_unit_of
+from burstwave.measure.reading._headings import (
+    TIME,
+    Role,
+    cell_columns,
+    columns_of,
+    time_unit_of,
+    words,
+)
 from burstwave.text import DELIMITERS, decimal_marks, folded, parse_number, split_row, tidy
 
 NO_COLUMN = "none"
@@ -96,7 +103,8 @@ def _known_header(
             columns = _named(choices.value_column or "\n", header) or columns_of(role, header)
             if not columns or any(map(decimal_marks, header)):
                 continue
-            rows = list(islice(_rows(lines[index + 1 :], delimiter), _ROWS_TRIED))
+            first_row, _ = _with_units(lines, delimiter, index + 1, header)
+            rows = list(islice(_rows(lines[first_row:], delimiter), _ROWS_TRIED))
             fits = [
                 (len(row) == len(header) or (delimiter != " " and len(row) > columns[0]))
                 and bool(decimal_marks(row[columns[0]]))
@@ -135,9 +143,15 @@ def _with_units(
 ) -> tuple[int, list[str]]:
     """The header joined with a row of units under it, if there is one."""
     units = split_row("".join(lines[skipped : skipped + 1]), delimiter)
-    if any(map(decimal_marks, units)) or units == header or len(units) > len(header):
+    if len(units) > len(header) or any(
+        decimal_marks(u) or TIME.unit_in(u) is not None for u in units
+    ):
         return skipped, header
-    known = {i: unit for i, text in enumerate(units) if (unit := time_unit_of(text))}
+    known = {
+        i: unit
+        for i, u in enumerate(units)
+        if len(words(u).split()) == 1 and (unit := time_unit_of(u))
+    }
     joined = [f"{h} ({known[i]})" if i in known else h for i, h in enumerate(header)]
     return skipped + bool(known), joined
 

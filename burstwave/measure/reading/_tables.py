@@ -18,7 +18,7 @@ from burstwave.measure.reading import _headings as headings
 from burstwave.measure.reading._layout import Choices, Layout, find_layout, is_remark
 from burstwave.measure.reading._rows import BadRow, CellKeys, read_rows
 from burstwave.measure.spikes import Spikes
-from burstwave.text import LEGACY_ENCODING, open_text, tidy
+from burstwave.text import LEGACY_ENCODING, is_guessed, open_text, tidy
 
 _LINES_SAMPLED = 50_000  # Where the decimal mark must show itself.
 _NEST_HEADERS = (["sender", "time_ms"], ["sender", "time_step", "time_offset"])
@@ -58,7 +58,12 @@ class Tables:
         is_gdf, choices = path.suffix.lower() == ".gdf", self._options.choices
         with self._opened(path) as (file, top):
             if not top:
-                return  # A thread of NEST whose cells were silent.
+                if path.suffix.lower() not in (
+                    ".dat",
+                    ".gdf",
+                ):  # NEST's silent threads leave these.
+                    self._warnings.append(f"{path} is empty.")
+                return
             if is_gdf and not (choices.value_column or choices.cell_column):
                 layout = _gdf_layout(top, choices)
             else:
@@ -150,7 +155,7 @@ class Tables:
                 raise InputError(f"{path}, {error}") from None
             except InputError as error:
                 raise InputError(f"{path}: {error}") from None
-            if file.encoding == LEGACY_ENCODING and not self._options.encoding:
+            if is_guessed(file):
                 self._warnings.append(
                     f"{path} is not Unicode, and is read as {LEGACY_ENCODING}. "
                     "If names look wrong, give --encoding."
