@@ -1,0 +1,207 @@
+"""The range of τ_s in which a self-inhibiting cell keeps firing (Tiesinga and José 2000, Fig. 1C).
+
+Firing ends in one of two ways. The orbit loses stability, in practice at a fold where it meets an
+unstable one; or it goes on, but its peak sinks below V_th and no longer counts as a spike.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.optimize import root
+
+from burstwave.analytic.clusters.flow import Array, Flow, NoSolution
+from burstwave.analytic.clusters.orbits import Shot, firing_shot
+from burstwave.analytic.continuation import follow_branch
+from burstwave.errors import InputError
+from burstwave.parameters.clusters import Rebound
+from burstwave.results import Absent
+
+Kind = Literal["stability", "height"]
+Side = Literal["lower", "upper"]
+
+_KINDS: tuple[Kind, Kind] = ("stability", "height")
+_TAU_S_RANGE = (0.1, 1e4)
+_TRIAL_TAU_S = (50.0, 20.0, 120.0, 8.0, 300.0, 3.0, 800.0)
+_SCALE = np.array([30.0, 0.3, 0.5, 1.0, 1.0])  # Of a point: V, h, s, ln period, ln τ_s.
+_MOST_TRIALS = 60
+_MOST_ARCS = 6
+_SLACK = 1e-3
+
+
+@dataclass(frozen=True)
+class FiringLimit:
+    """The τ_s (ms) at which firing ends, the interval (ms) there, and what the orbit loses."""
+
+    tau_s: float
+    interval: float
+    kind: Kind
+
+
+@dataclass(frozen=True, eq=False)
+class BoundaryArc:
+    """A stretch of the boundary, in mS/cm² and ms, along which firing ends in one way."""
+
+    g_syn: Array
+    tau_s: Array
+    kind: Kind
+
+
+def firing_limit(cell: Rebound, side: Side = "lower") -> FiringLimit | Absent:
+    """The least τ_s that sustains firing, the paper's τ_c, or the greatest."""
+    found = _limit(cell.part(Rebound).replace(D=0.0), side)
+    if isinstance(found, Absent):
+        return found
+    point, kind = found
+    return FiringLimit(math.exp(point[4]), math.exp(point[3]), kind)
+
+
+def firing_boundary(
+    cell: Rebound, bounds: tuple[float, float], side: Side = "lower"
+) -> tuple[BoundaryArc, ...] | Absent:
+    """That limit, continued in g_syn from the cell's own value, within `bounds` (mS/cm²).
+
+    Towards weak synapses the lower limit turns back as the upper, and the curve follows it.
+    """
+    if not (0 < bounds[0] <= cell.g_syn <= bounds[1] <= 100 and bounds[0] < bounds[1]):
+        raise InputError(
+            f"The bounds {bounds} must increase from above 0 to at most 100, "
+            f"and contain g_syn = {cell.g_syn:g}."
+        )
+    cell = cell.part(Rebound).replace(D=0.0)
+    found = _limit(cell, side)
+    if isinstance(found, Absent):
+        return found
+    low, high = math.log(bounds[0]), math.log(bounds[1])
+    arcs: list[BoundaryArc] = []
+    starts = [(np.append(found[0], math.log(cell.g_syn)), found[1], (low, high))]
+    while starts and len(arcs) < _MOST_ARCS:
+        start, kind, reach = starts.pop()
+        try:
+            curve, corners = _arc(cell, start, kind, reach)
+        except InputError:
+            return Absent("the boundary could not be continued", certain=False)
+        arcs.append(BoundaryArc(np.exp(curve[:, 5]), np.exp(curve[:, 4]), kind))
+        # Only onwards from a corner: behind it are unstable orbits, which are slow to follow.
+        for before, corner in corners:
+            onwards = (corner[5], high) if corner[5] > before[5] else (low, corner[5])
+            if low < corner[5] < high:
+                starts.append((corner, _other(kind), onwards))
+    return tuple(arcs)
+
+
+def _arc(
+    cell: Rebound, start: Array, kind: Kind, bounds: tuple[float, float]
+) -> tuple[Array, list[Array]]:
+    """Points, with ln g_syn appended, until the other kind takes over; and the last two there."""
+
+    def conditions(point: Array, kinds: tuple[Kind, ...]) -> Array:
+        return _conditions(cell.model_copy(update={"g_syn": np.exp(point[5])}), point[:5], kinds)
+
+    branch = follow_branch(
+        lambda point, ln_g: conditions(np.append(point, ln_g), (kind,)),
+        start[:5],
+        start[5],
+        bounds,
+        scale=2 * _SCALE,
+        step=0.2,
+        tolerance=1e-3,
+        max_points=40,
+    )
+    curve = np.column_stack([branch.states, branch.parameter])
+    own = np.abs((curve - start)[:, 3:]).sum(axis=1).argmin()
+    halves, corners = [], []
+    for half in (curve[own::-1], curve[own:]):
+        margins = np.array([conditions(point, (_other(kind),))[-1] for point in half])
+        kept = np.append(np.flatnonzero(~(margins > -_SLACK)), len(half))[0]
+        halves.append(half[: max(kept, 1)])
+        if 0 < kept < len(half) and margins[kept - 1] > _SLACK:
+            guess = half[kept - 1 : kept + 1].mean(axis=0)
+            corner = _solve(functools.partial(conditions, kinds=_KINDS), guess)
+            if corner is not None:
+                halves[-1] = np.vstack([halves[-1], corner])
+                corners.append(halves[-1][-2:])
+    return np.vstack([halves[0][:0:-1], halves[1]]), corners
+
+
+def _limit(cell: Rebound, side: Side) -> tuple[Array, Kind] | Absent:
+    if side not in ("lower", "upper"):
+        raise InputError(f"side = {side!r} must be 'lower' or 'upper'.")
+    for tau_s in (cell.tau_s, *_TRIAL_TAU_S):
+        shot = firing_shot(cell.replace(tau_s=tau_s), 1)
+        if shot is not None and _least_margin(shot) > 0:
+            return _limit_from(shot, side)
+    return Absent("periodic firing was found at no τ_s", certain=False)
+
+
+@functools.lru_cache(maxsize=256)
+def _limit_from(shot: Shot, side: Side) -> tuple[Array, Kind] | Absent:
+    """Stride towards the limit for a close guess, then solve for the limit itself."""
+    cell, point = shot.flow.cell, _point(shot)
+    stride = -0.4 if side == "lower" else 0.4
+    slope = np.eye(5)[4]
+    for _ in range(_MOST_TRIALS):
+        if not _TAU_S_RANGE[0] < math.exp(point[4]) < _TAU_S_RANGE[1]:
+            return Absent(
+                f"firing goes on to τ_s = {math.exp(point[4]):.2g} ms, where the search ends"
+            )
+        try:
+            reached = _shot(cell, point + stride * slope).solved()
+            if _least_margin(reached) <= 0:
+                raise NoSolution
+            slope, point = (_point(reached) - point) / stride, _point(reached)
+        except NoSolution:
+            stride /= 4
+            if abs(stride) > 0.02:
+                continue
+            for kind in _KINDS:
+                limit = _solve(functools.partial(_conditions, cell, kinds=(kind,)), point)
+                is_ahead = limit is not None and 0 <= (limit[4] - point[4]) / stride <= 8
+                if limit is not None and is_ahead and _least_margin(_shot(cell, limit)) > -_SLACK:
+                    return limit, kind
+            if abs(stride) < 1e-4:
+                break
+    return Absent(f"the orbit was lost near τ_s = {math.exp(point[4]):.4g} ms", certain=False)
+
+
+def _conditions(cell: Rebound, point: Array, kinds: tuple[Kind, ...]) -> Array:
+    """Zero at an orbit that is at these limits; NaN where it cannot be integrated."""
+    try:
+        shot = _shot(cell, point)
+        return np.append(shot.mismatch, [_margin(shot, kind) for kind in kinds])
+    except (NoSolution, OverflowError):
+        return np.full(4 + len(kinds), np.nan)
+
+
+def _margin(shot: Shot, kind: Kind) -> float:
+    if kind == "height":
+        return float(shot.state[0] - shot.flow.cell.V_th) / 30
+    return 1 - float(abs(shot.multipliers[0]))
+
+
+def _least_margin(shot: Shot) -> float:
+    return min(_margin(shot, kind) for kind in _KINDS)
+
+
+def _solve(conditions: "functools.partial[Array]", guess: Array) -> Array | None:
+    options = {"xtol": 1e-6, "eps": 1e-10, "factor": 0.1, "maxfev": 50}
+    with np.errstate(all="ignore"):
+        result = root(conditions, guess, options=options)
+    return np.asarray(result.x) if np.abs(result.fun).max() < 1e-4 else None
+
+
+def _shot(cell: Rebound, point: Array) -> Shot:
+    if not np.abs(point[3:]).max() < 20:
+        raise NoSolution
+    flow = Flow(cell.model_copy(update={"tau_s": math.exp(point[4])}))
+    return Shot(flow, point[:3], math.exp(point[3]))
+
+
+def _point(shot: Shot) -> Array:
+    return np.append(shot.state, np.log([shot.period, shot.flow.cell.tau_s]))
+
+
+def _other(kind: Kind) -> Kind:
+    return "height" if kind == "stability" else "stability"

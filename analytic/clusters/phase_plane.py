@@ -1,0 +1,110 @@
+"""One rebound cell: rest, nullclines and excitability (Tiesinga and José 2000, Fig. 1A)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from burstwave.analytic.clusters.flow import Array, Flow, NoSolution, clamped, gates
+from burstwave.analytic.roots import all_roots
+from burstwave.errors import InputError
+from burstwave.parameters.clusters import Rebound
+from burstwave.results import Absent
+
+_HALVINGS = 22
+
+
+@dataclass(frozen=True, eq=False)
+class Rest:
+    """A steady state: V (mV), h, s, and the eigenvalues (1/ms), least stable first."""
+
+    V: float
+    h: float
+    s: float
+    eigenvalues: NDArray[np.complex128]
+
+    @property
+    def stable(self) -> bool:
+        return bool(self.eigenvalues[0].real < 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Nullclines:
+    """At each potential `V`, the h at which V is still, and the h at which h is."""
+
+    V: Array
+    V_still: Array
+    h_still: Array
+
+
+def rest_state(cell: Rebound) -> Rest:
+    """The lowest steady state of a self-inhibiting cell, which is also that of a uniform network.
+
+    With g_syn = 0 it is that of an isolated cell.
+    """
+    flow = Flow(cell)
+    # The current is inward below every reversal potential and outward above them.
+    grid = np.linspace(min(cell.E_L, cell.E_syn) - 1, cell.E_Ca + 1, 800)
+    state = clamped(cell, all_roots(lambda V: flow.rates(clamped(cell, V))[0], grid)[0])
+    eigenvalues = np.sort(np.linalg.eigvals(flow.jacobian(state)).astype(complex))[::-1]
+    V, h, s = state.tolist()
+    return Rest(V, h, s, eigenvalues)
+
+
+def nullclines(cell: Rebound, potentials: ArrayLike, current: float = 0.0) -> Nullclines:
+    """The nullclines of an isolated cell that is given a steady `current` (µA/cm²)."""
+    V = np.array(potentials, dtype=float, ndmin=1)
+    if not (V.ndim == 1 and V.size and ((V >= -1000) & (cell.E_Ca > V)).all()):
+        raise InputError(f"Give a list of potentials from −1000 mV to below E_Ca = {cell.E_Ca:g}.")
+    if not (cell.g_Ca and np.isfinite(current)):
+        raise InputError("The V nullcline needs g_Ca > 0 and a finite current.")
+    m_inf, h_inf, _, _ = np.transpose([gates(value) for value in V])
+    h = (cell.g_L * (V - cell.E_L) - current) / (cell.g_Ca * m_inf * (cell.E_Ca - V))
+    return Nullclines(V, h, h_inf)
+
+
+def excitability_threshold(cell: Rebound) -> float | Absent:
+    """The least h from which an isolated cell at its resting potential fires.
+
+    It lies above the knee of the V nullcline, because h falls while V is still rising.
+    """
+    isolated = cell.part(Rebound).replace(g_syn=0.0)
+    rest, flow = rest_state(isolated), Flow(isolated)
+    if not rest.stable or cell.V_th <= rest.V:
+        return Absent("the isolated cell has no stable rest below V_th")
+    longest = 3 * (cell.tau_0 + cell.tau_1) / cell.phi + 20 * cell.C / cell.g_L
+    times = np.append(0.0, np.geomspace(1e-5 * longest, longest, 2000))
+
+    def fires(h: float) -> bool:
+        return bool(flow.path([rest.V, h, 0.0], times, 1e-7)[:, 0].max() >= cell.V_th)
+
+    low, high = rest.h, 1.0
+    try:
+        if not fires(high):
+            return Absent("the cell does not fire from rest even with h = 1")
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            low, high = (low, middle) if fires(middle) else (middle, high)
+    except NoSolution:
+        return Absent("the equations could not be integrated", certain=False)
+    return high
+
+
+def released(cell: Rebound, potential: float, times: ArrayLike) -> tuple[Array, Array] | Absent:
+    """A self-inhibiting cell after release from a clamp at `potential` (mV), as in Fig. 1B.
+
+    Returns V, h and s at increasing `times` (ms) from 0, and those of the times at which a spike
+    is first seen. The times must be close enough to resolve the spikes.
+    """
+    t = np.asarray(times, dtype=float)
+    if not (t.ndim == 1 and t.size and t[0] == 0 and (np.diff(t) > 0).all() and t[-1] < np.inf):
+        raise InputError("Give times that increase from 0.")
+    if not abs(potential) <= 1000:
+        raise InputError(f"potential = {potential:g} mV must lie between −1000 and 1000.")
+    try:
+        path = Flow(cell).path(clamped(cell, potential), t, 1e-7)
+    except NoSolution:
+        return Absent("the equations could not be integrated", certain=False)
+    V = path[:, 0]
+    decided = np.flatnonzero((cell.V_th <= V) | (cell.V_rearm > V) | (t == 0))
+    return path, t[decided[1:][np.diff((V[decided] >= cell.V_th).astype(int)) > 0]]

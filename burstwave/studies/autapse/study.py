@@ -1,0 +1,292 @@
+"""A rebound cell that inhibits itself (Tiesinga and José 2000, Figs 1 and 3)."""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from burstwave import analytic
+from burstwave.parameters.clusters import Clamp, Duration, Rebound, Step
+from burstwave.results import Absent, Run
+from burstwave.sim import clusters as sim
+from burstwave.studies._checks import Check, PaperComparison, Tolerance
+from burstwave.studies._study import Finding, Study, Values, field_of
+from burstwave.studies._validation import Plot
+from burstwave.studies.autapse import figures, noise
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from burstwave.analytic.clusters import FiringLimit
+
+_LONGEST_STEP = 0.1
+_INTERVAL = Tolerance(
+    relative=0.01, reason="The step shortens an interval by up to 0.4%, and spikes lie on its grid."
+)
+_LIMIT = Tolerance(
+    relative=0.02,
+    reason="NEST's limit lies between two cells 0.5% apart in τ_s, and a train just outside it "
+    "can outlast the run.",
+)
+_COUNT = Tolerance(
+    absolute=1, relative=0.03, reason="The last spikes of a dying train barely reach V_th."
+)
+_AS_PRINTED = Tolerance(relative=0.01, reason="The paper gives two to four digits.")
+_LADDER = 1 + 0.005 * np.arange(-4, 5)
+_INTERVALS_RUN = {"lower": 200, "upper": 30}  # Enough for a train 1% outside the limit to die.
+_MOST_SAMPLES = 2_000_000
+
+
+class Autapse(Rebound, Study):
+    """A rebound cell that keeps itself firing by its own inhibition."""
+
+    name: ClassVar[str] = "autapse"
+    source: ClassVar[str] = "Tiesinga and José (2000), Figs 1 and 3"
+    units: ClassVar[Mapping[str, str]] = {
+        "isi": "ms",
+        "isi_cv": "",
+        "spikes": "",
+        "last_spike": "ms",
+        "multiplier": "",
+        "tau_c": "ms",
+        "tau_upper": "ms",
+        "rest_V": "mV",
+        "rest_h": "",
+        "rest_eigenvalue": "1/ms",
+        "threshold_h": "",
+    }
+
+    potential: Clamp = -75.0
+    duration: Duration = 25_000.0
+    dt: Step = None
+
+    @property
+    def _quiet_cell(self) -> Rebound:
+        return self.part(Rebound).replace(D=0.0)
+
+    @property
+    def _step(self) -> float:
+        return self.dt or sim.step_for(self, _LONGEST_STEP)
+
+    def _theory(self) -> Values:
+        cell = self._quiet_cell
+        lower = analytic.clusters.firing_limit(cell, "lower")
+        upper = analytic.clusters.firing_limit(cell, "upper")
+        orbit = analytic.clusters.autapse_orbit(cell)
+        if not isinstance(orbit, Absent) and not orbit.stable:
+            orbit = Absent("the periodic orbit is unstable", certain=False)
+        if not orbit and not isinstance(lower, Absent) and self.tau_s < lower.tau_s:
+            orbit = Absent(f"firing dies out: τ_s is below τ_c = {lower.tau_s:.5g} ms")
+        if not orbit and not isinstance(upper, Absent) and self.tau_s > upper.tau_s:
+            orbit = Absent(f"firing dies out: τ_s is above the upper limit, {upper.tau_s:.5g} ms")
+        rest = analytic.clusters.rest_state(cell)
+        return {
+            "isi": field_of(orbit, "interval"),
+            "multiplier": orbit if isinstance(orbit, Absent) else orbit.multipliers[0].real,
+            "tau_c": field_of(lower, "tau_s"),
+            "tau_upper": field_of(upper, "tau_s"),
+            "rest_V": rest.V,
+            "rest_h": rest.h,
+            "rest_eigenvalue": rest.eigenvalues[0].real,
+            "threshold_h": analytic.clusters.excitability_threshold(cell),
+        }
+
+    def _warnings(self, prediction: Values) -> Iterator[str]:
+        if self.D:
+            yield f"The theory has no noise. With D = {self.D:g} the cell can fire below tau_c too."
+
+    def _simulate(self, seed: int, threads: int) -> Run:
+        return sim.run_autapses(
+            [self], self.potential, self.duration, self._step, seed, threads, traced=[0]
+        )
+
+    def _measure(self, run: Run) -> Values:
+        train = run.spike_times
+        late = _late_intervals(train, run.duration, must_last=not self.D)
+        return {
+            "isi": _mean(late),
+            "isi_cv": late if isinstance(late, Absent) else late.std() / late.mean(),
+            "spikes": train.size,
+            "last_spike": train[-1] if train.size else Absent("the cell never fired"),
+        }
+
+    def _draw(self, run: Run, ax: "Axes") -> None:
+        figures.trace(run, 0, "V_m", ax)
+
+    def _validate(self, seed: int, threads: int, full: bool) -> Iterator[Finding]:
+        cell = self._quiet_cell
+        own = self.replace(D=0.0)
+        run = own.simulate(seed=seed, threads=threads)
+        yield own._interval_check(cell, run.spike_times, run.duration)
+        found = []
+        strengths = [self.g_syn * factor for factor in ((1, 0.5, 0.75, 1.5, 2) if full else (1,))]
+        for g_syn in dict.fromkeys(g for g in strengths if g <= 100):
+            for side in ("lower", "upper") if g_syn == self.g_syn else ("lower",):
+                checks = list(own.replace(g_syn=g_syn)._limit_checks(side, seed, threads))
+                yield from checks
+                found += [(g_syn, checks[0].simulation)] if checks and side == "lower" else []
+
+        lower = analytic.clusters.firing_limit(cell)
+        tau_c = self.tau_s if isinstance(lower, Absent) else lower.tau_s
+        pair = [cell.replace(tau_s=_allowed(factor * tau_c)) for factor in (0.31, 1.25)]
+        examples = sim.run_autapses(
+            pair, self.potential, 1000.0, own._step, seed, threads, traced=[0, 1]
+        )
+        yield own._count_check(pair[0], examples.train(0), examples.duration)
+        regimes = noise.Regimes.simulated(cell, self.potential, seed, threads, full)
+        if self.as_published("tau_s"):
+            yield from self._comparisons(run if self.tau_s == 16 else None)
+            yield from regimes.comparisons()
+
+        yield Plot(
+            "phase-plane",
+            "Fig. 1A and B. Left: the isolated cell's nullclines, at rest and under −1 µA/cm², with "
+            "the orbit of the self-inhibiting cell. Right: release from a clamp, below and above "
+            "τ_c. Lines are theory and markers NEST.",
+            partial(figures.phase_plane, pair, self.potential, examples),
+            shape=(1, 3),
+        )
+        yield Plot(
+            "boundary",
+            "Fig. 1C. The cell keeps firing above the curve, which is continued in g_syn. Markers "
+            "are the limits found in NEST.",
+            partial(figures.boundary, cell, found),
+        )
+        yield Plot(
+            "noise",
+            "Fig. 3. What noise does below τ_c: the regimes, two interval histograms, and two "
+            "voltage traces.",
+            partial(figures.noise, regimes),
+            shape=(2, 2),
+        )
+
+    def _limit_checks(
+        self, side: Literal["lower", "upper"], seed: int, threads: int
+    ) -> Iterator[Check]:
+        """Where firing ends in NEST, and the intervals on either side, from one run."""
+        cell = self._quiet_cell
+        limit = analytic.clusters.firing_limit(cell, side)
+        if isinstance(limit, Absent):
+            return
+        ladder, inside = (_LADDER, [1.25, 3.0]) if side == "lower" else (_LADDER[::-1], [])
+        cells = [cell.replace(tau_s=_allowed(f * limit.tau_s)) for f in (*ladder, *inside)]
+        duration = float(math.ceil(_INTERVALS_RUN[side] * limit.interval))
+        run = sim.run_autapses(cells, self.potential, duration, self._step, seed, threads)
+        sides = [
+            self._interval_check(cells[index], run.train(index), duration)
+            for index in (0, *range(ladder.size - 1, len(cells)))
+        ]
+        firing = [bool(_mean(_late_intervals(run.train(i), duration))) for i in range(ladder.size)]
+        yield Check(
+            name=f"{side.capitalize()} limit of τ_s: g_syn = {self.g_syn:g}",
+            theory=limit.tau_s,
+            simulation=_edge(limit, ladder, firing),
+            unit="ms",
+            tolerance=_LIMIT,
+            violated=sides[0].violated or sides[1].violated,
+            note=f"The orbit loses its {limit.kind} there.",
+        )
+        yield from sides
+
+    def _interval_check(self, cell: Rebound, train: NDArray[np.float64], duration: float) -> Check:
+        orbit = analytic.clusters.autapse_orbit(cell)
+        expected = None if isinstance(orbit, Absent) or not orbit.stable else orbit.interval
+        isi = _mean(_late_intervals(train, duration))
+        return Check(
+            name=f"{'Interval' if expected else 'Silence'}: τ_s = {cell.tau_s:.4g}, g_syn = {cell.g_syn:g}",
+            theory=expected,
+            simulation=None if isinstance(isi, Absent) else isi,
+            unit="ms",
+            tolerance=_INTERVAL,
+            violated=self._too_coarse(cell) or self._unsettled(cell, expected, duration),
+            note=isi.reason if isinstance(isi, Absent) else "",
+        )
+
+    def _count_check(self, cell: Rebound, train: NDArray[np.float64], duration: float) -> Check:
+        expected = self._exact_train(cell, duration)
+        return Check(
+            name=f"Spikes in {duration:g} ms after release: τ_s = {cell.tau_s:.3g}",
+            theory=None if isinstance(expected, Absent) else expected.size,
+            simulation=train.size,
+            unit="",
+            tolerance=_COUNT,
+            violated=expected.reason if isinstance(expected, Absent) else self._too_coarse(cell),
+        )
+
+    def _too_coarse(self, cell: Rebound) -> str | None:
+        if self.dt and self.dt > sim.longest_step(cell, _LONGEST_STEP):
+            return f"step not short: dt = {self.dt:g} ms"
+        return None
+
+    def _unsettled(self, cell: Rebound, interval: float | None, duration: float) -> str | None:
+        """Why, by the equations alone, a run from the clamp need not end as the theory says."""
+        train = self._exact_train(cell, duration)
+        if isinstance(train, Absent):
+            return train.reason
+        reached = _mean(_late_intervals(train, duration))
+        if interval is None:
+            return "the transient outlasts the run, or firing is irregular" if reached else None
+        if isinstance(reached, Absent) or abs(reached / interval - 1) > _INTERVAL.relative / 4:
+            return f"the orbit is not reached from {self.potential:g} mV in {duration:g} ms"
+        for side in ("lower", "upper"):
+            limit = analytic.clusters.firing_limit(cell, side)
+            if not isinstance(limit, Absent) and abs(cell.tau_s / limit.tau_s - 1) < 0.01:
+                return f"within 1% of the {side} limit, where the step's error is magnified"
+        return None
+
+    def _exact_train(self, cell: Rebound, duration: float) -> NDArray[np.float64] | Absent:
+        times = np.linspace(0, duration, min(math.ceil(duration / self._step), _MOST_SAMPLES) + 1)
+        found = analytic.clusters.released(cell, self.potential, times)
+        return found if isinstance(found, Absent) else found[1]
+
+    def _comparisons(self, at_16: Run | None) -> Iterator[PaperComparison]:
+        theory = self.theory()
+        for name, label, paper in (
+            ("rest_V", "Resting potential", -65.57),
+            ("threshold_h", "Excitability threshold of h", 0.305),
+            ("tau_upper", "τ_s at which firing stops", 390.0),
+        ):
+            unit = self.units[name]
+            yield PaperComparison(
+                name=label, paper=paper, ours=theory[name], unit=unit, tolerance=_AS_PRINTED
+            )
+        if at_16 is not None:
+            yield noise.claim(
+                "Firing persists at τ_s = 16",
+                at_16.quantities["isi"] is not None,
+                f"τ_c is {theory['tau_c']:.2f} ms. NEST's cell fires {at_16.spike_times.size} "
+                f"spikes in {at_16.duration:g} ms. {at_16.quantities.notes.get('isi', '')}",
+            )
+
+
+def _late_intervals(
+    train: NDArray[np.float64], duration: float, must_last: bool = True
+) -> NDArray[np.float64] | Absent:
+    """The intervals in the second half of a run, if the firing lasts to its end."""
+    late = np.diff(train[train >= duration / 2])
+    if not train.size:
+        return Absent("the cell never fired")
+    if must_last and train.size > 1 and duration - train[-1] > 2 * np.diff(train)[-3:].max():
+        return Absent(f"firing died out at {train[-1]:.0f} ms, after {train.size} spikes")
+    if late.size < 2:
+        return Absent(f"only {np.sum(train >= duration / 2)} spikes fell in the run's second half")
+    return late
+
+
+def _mean(intervals: NDArray[np.float64] | Absent) -> float | Absent:
+    return intervals if isinstance(intervals, Absent) else float(intervals.mean())
+
+
+def _edge(limit: "FiringLimit", ladder: NDArray[np.float64], firing: list[bool]) -> float | None:
+    """τ_s midway between the last silent cell and the first of those that all fire."""
+    if all(firing) or not firing[-1]:
+        return None
+    first = len(firing) - firing[::-1].index(False)
+    return limit.tau_s * float(ladder[first - 1 : first + 1].mean())
+
+
+def _allowed(tau_s: float) -> float:
+    return float(np.clip(tau_s, 0.1, 1e4))

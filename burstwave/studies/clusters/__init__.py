@@ -1,0 +1,5 @@
+"""The clusters study."""
+
+from burstwave.studies.clusters.study import Clusters
+
+__all__ = ["Clusters"]

@@ -1,0 +1,246 @@
+"""The runs, checks and plots that validate the clusters study."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from burstwave import analytic
+from burstwave.analytic.clusters.orbits import why_not_reached
+from burstwave.measure.transfer import transfer_matrices
+from burstwave.results import Absent, Run
+from burstwave.sim import clusters as sim
+from burstwave.studies._checks import Check, PaperComparison, Tolerance
+from burstwave.studies._study import Finding
+from burstwave.studies._validation import Plot
+from burstwave.studies.autapse.noise import claim
+from burstwave.studies.clusters import figures
+from burstwave.studies.clusters.study import Clusters
+
+# No theory covers the noisy network. These come from an integration without NEST, by the paper's
+# own scheme (stochastic Heun, 0.1 ms, 1000 cells), which benchmarks/clusters_reference.py repeats.
+REFERENCE = {
+    0.008: {"period": 67.94, "periodicity": 6.13},
+    0.8: {"period": 51.84, "periodicity": 15.4},
+}
+_REFERENCE_SIZE = 1000
+_REFERENCE_TOLERANCES = {
+    "period": Tolerance(
+        relative=0.02, reason="The step, and the scatter between seeds, are each about 0.3%."
+    ),
+    "periodicity": Tolerance(
+        relative=0.05, reason="About four standard errors of a 5 s window at D = 0.8."
+    ),
+}
+_PREPARED = Tolerance(
+    relative=0.01, reason="The step changes a period by under 0.4%; the rest is for the transient."
+)
+_ROUNDS = 16  # Of all clusters, in a prepared run.
+_SCAN_NOISE = (0.008, 0.03, 0.1, 0.3, 0.8)
+_SCAN_TAU_S = (8 / 16, 10 / 16, 13 / 16, 1.0)  # The paper's, as fractions of its 16 ms.
+_SCAN_SIZES = (10, 20, 50, 100, 200)
+
+
+@dataclass(frozen=True)
+class Experiments:
+    """Variations on one study, each run at most once."""
+
+    study: Clusters
+    seed: int
+    threads: int
+    _runs: dict[str, Run] = field(default_factory=dict)
+
+    def run(self, case: Clusters) -> Run:
+        key = case.model_dump_json()
+        if key not in self._runs:
+            self._runs[key] = case.simulate(seed=self.seed, threads=self.threads)
+        return self._runs[key]
+
+    def noisy(self, **changes: Any) -> Clusters:
+        """The study from a random start, with no more cells than the paper's."""
+        size = min(self.study.size, _REFERENCE_SIZE)
+        return self.study.replace(**{"start": "random", "size": size} | changes)
+
+    def brief(self, duration: float, **changes: Any) -> Clusters:
+        """A run of `duration` ms at the paper's τ_s, and longer for slower synapses."""
+        stretch = max(1, round(changes.get("tau_s", self.study.tau_s) / 16))
+        return self.noisy(duration=duration * stretch, transient=None, **changes)
+
+    def findings(self, full: bool) -> Iterator[Finding]:
+        for groups in sorted({3, 4, 5, 6, self.study.groups}):
+            yield from self.prepared(groups)
+        noisy = [self.noisy(D=D) for D in REFERENCE]
+        for case in noisy:
+            yield from self.against_reference(case)
+        yield from self.below_threshold()
+        strong = [self.brief(2000.0, D=D) for D in (1.5, 3.0)]
+        if self.study.as_published() and self.study.size >= _REFERENCE_SIZE:
+            yield from self.comparisons(noisy[0], *strong)
+
+        own = [] if dict(self.study) in map(dict, noisy) else [self.study]
+        shown = [(case, self.run(case)) for case in (*own, *noisy, strong[-1])]
+        yield Plot(
+            "raster",
+            "Fig. 5. The end of each run, with cells in the order of their first spike there, and "
+            "the mean gate. Strong noise leaves no cycles.",
+            partial(figures.rasters, shown),
+            shape=(2, len(shown)),
+        )
+        pair = [(case, self.run(case)) for case in noisy]
+        yield Plot(
+            "distributions",
+            "Figs 4, 7A, 7B and 8A. For weak and strong noise: h just before a cluster fires, the "
+            "intervals with their sum of Gaussians, and each interval against the one before.",
+            partial(figures.distributions, pair),
+            shape=(2, 3),
+        )
+        yield Plot(
+            "entropy",
+            "Fig. 7C and D, from the corrected formulas. Left: n independent peaks under a raised "
+            "cosine. Right: 101 intervals from two equal peaks 70 ms apart, against their correlation.",
+            figures.entropy,
+            shape=(1, 2),
+        )
+        if full:
+            yield self.scans()
+
+    def prepared(self, groups: int) -> Iterator[Check]:
+        orbit = analytic.clusters.cluster_orbit(self.study, groups)
+        if isinstance(orbit, Absent):
+            violated: str | None = orbit.reason
+            theory, measured = dict.fromkeys(("period", "periodicity")), {}
+        else:
+            duration = float(math.ceil(max(_ROUNDS * orbit.interval, 40 * orbit.period)))
+            case = self.study.replace(
+                D=0.0,
+                start="groups",
+                groups=groups,
+                size=2 * groups,
+                duration=duration,
+                transient=None,
+            )
+            violated = why_not_reached(orbit, *case.window) or _too_coarse(case)
+            theory, measured = dict(case.theory()), dict(self.run(case).quantities)
+        for name in ("period", "periodicity"):
+            yield Check(
+                name=f"{name.capitalize()}: {groups} prepared groups",
+                theory=theory[name],
+                simulation=measured.get(name),
+                unit=Clusters.units[name],
+                tolerance=_PREPARED,
+                violated=violated,
+            )
+
+    def against_reference(self, case: Clusters) -> Iterator[Check]:
+        violated = _too_coarse(case)
+        if case.window[0] < 3000 or case.window[1] - case.window[0] < 5000:
+            violated = "the reference needs 5 s of firing, after a transient of 3 s or more"
+        if not case.as_published() or case.size != _REFERENCE_SIZE:
+            violated = f"the reference is for {_REFERENCE_SIZE} of the paper's cells"
+        for name, expected in REFERENCE[case.D].items():
+            yield Check(
+                name=f"{name.capitalize()}: {case.size} cells, D = {case.D:g}",
+                theory=expected,
+                simulation=self.run(case).quantities[name],
+                unit=Clusters.units[name],
+                tolerance=_REFERENCE_TOLERANCES[name],
+                violated=violated,
+                note="Against a stored integration without NEST, not a formula.",
+            )
+
+    def below_threshold(self) -> Iterator[Finding]:
+        """Cells that start together fire as one, and so stop below τ_c, unless noise parts them."""
+        limit = analytic.clusters.firing_limit(self.study)
+        if isinstance(limit, Absent):
+            return
+        tau_s = max(0.1, round(0.81 * limit.tau_s, 1))
+        quiet = self.brief(6000.0, start="common", tau_s=tau_s, D=0.0, size=2)
+        orbit = analytic.clusters.autapse_orbit(quiet)
+        exact = analytic.clusters.released(
+            quiet, quiet.potential, np.linspace(0, quiet.duration, 60_001)
+        )
+        lingers = isinstance(exact, Absent) or (exact[1] > quiet.window[0]).any()
+        yield Check(
+            name=f"Silence below τ_c: common start, τ_s = {tau_s:g}, D = 0",
+            theory=0.0 if isinstance(orbit, Absent) else 1000 / orbit.interval,
+            simulation=self.run(quiet).quantities["rate"],
+            unit="Hz",
+            tolerance=Tolerance(reason="A network that has stopped fires no spike."),
+            violated="the dying train outlasts the transient" if lingers else _too_coarse(quiet),
+        )
+        if self.study.as_published("tau_s"):
+            result = self.run(quiet.replace(D=0.02, size=200, duration=4000.0)).quantities
+            yield claim(
+                f"Noise sustains firing below τ_c: τ_s = {tau_s:g}, D = 0.02",
+                result["period"] is not None,
+                _rhythm(result["period"], result["periodicity"]),
+            )
+
+    def comparisons(
+        self, weak: Clusters, strong: Clusters, strongest: Clusters
+    ) -> Iterator[PaperComparison]:
+        for case in (strong, strongest):
+            result = self.run(case).quantities
+            yield claim(
+                f"No clusters above D = 1: D = {case.D:g}",
+                result["period"] is None,
+                _rhythm(result["period"], result["periodicity"]),
+            )
+        run = self.run(weak)
+        if (period := run.quantities["period"]) is None:
+            return
+        transfer = transfer_matrices(run.spike_times, run.spike_cells, period, window=weak.window)
+        if isinstance(transfer, Absent):
+            return
+        exact = Tolerance(reason="A count.")
+        for name, paper, ours in (
+            ("Peaks in the distribution of h", 6, _h_peaks(run)),
+            ("Interval peaks that hold over 2%", 2, int(np.sum(transfer.weights > 0.02))),
+        ):
+            yield PaperComparison(
+                name=f"{name}: D = {weak.D:g}", paper=paper, ours=ours, unit="", tolerance=exact
+            )
+        yield claim(
+            f"Intervals are a Markov chain: D = {weak.D:g}",
+            transfer.markov_p > 0.01,
+            f"T₂ and T² differ by {transfer.markov_gap:.3f} (p = {transfer.markov_p:.3g}).",
+        )
+
+    def scans(self) -> Plot:
+        def curve(**changes: Any) -> list[Run]:
+            return [self.run(self.brief(5000.0, D=D, **changes)) for D in _SCAN_NOISE]
+
+        by_tau_s = {
+            f"$τ_s$ = {tau_s:.3g} ms": curve(tau_s=tau_s)
+            for tau_s in (max(0.1, fraction * self.study.tau_s) for fraction in _SCAN_TAU_S)
+        }
+        by_size = {f"N = {size}": curve(size=size) for size in (*_SCAN_SIZES, self.noisy().size)}
+        return Plot(
+            "scans",
+            "Fig. 6. Period and periodicity against the noise, for several τ_s and several sizes. "
+            "Bars are the scatter from cycle to cycle; a missing point had no rhythm.",
+            partial(figures.scans, by_tau_s, by_size),
+            shape=(2, 2),
+        )
+
+
+def _too_coarse(case: Clusters) -> str | None:
+    if case.dt and case.dt > sim.longest_step(case, case.paper_step):
+        return f"step not short: dt = {case.dt:g} ms"
+    return None
+
+
+def _rhythm(period: float | None, periodicity: float | None) -> str:
+    return f"Period {period:.1f} ms, periodicity {periodicity:.1f}." if period else "No rhythm."
+
+
+def _h_peaks(run: Run) -> int:
+    from scipy.ndimage import gaussian_filter1d
+    from scipy.signal import find_peaks
+
+    counts = np.histogram(run.traces["h_before_firing"], np.linspace(0, 1, 1001))[0]
+    density = gaussian_filter1d(counts.astype(float), 1.5)
+    return len(find_peaks(density, prominence=0.05 * density.max())[0])

@@ -1,0 +1,102 @@
+"""Rebound cells that inhibit one another through the mean of their synaptic gates."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from burstwave.errors import InputError
+from burstwave.parameters.clusters import Rebound
+from burstwave.parameters.units import whole_cell
+from burstwave.sim import limits
+from burstwave.sim._install import install
+from burstwave.sim._nest import load_nest
+
+MODEL = "rebound_neuron"
+KERNEL = {"use_wfr": False}
+"""Waveform relaxation would repeat steps, with their noise and their spikes."""
+
+_DENSITIES = {"C": "C_m", "g_L": "g_L", "g_Ca": "g_Ca", "g_syn": "g_syn"}
+
+
+def rebound_parameters(cell: Rebound) -> dict[str, float]:
+    """The parameters of `rebound_neuron`, in NEST's names and units."""
+    values = dict(cell.part(Rebound))
+    return {_DENSITIES[name]: whole_cell(values.pop(name)) for name in _DENSITIES} | values
+
+
+def clamped_state(cell: Rebound, potential: ArrayLike) -> dict[str, Any]:
+    """`V_m`, `h` and `s_syn` of cells that have long been held at these potentials (mV)."""
+    V = np.asarray(potential, dtype=float)
+    if not (np.abs(V) <= 1000).all():
+        raise InputError("Potentials are in mV, and must lie between −1000 and 1000.")
+    opening = cell.k_f * cell.tau_s / (1 + np.exp(-(V + 35) / 2))
+    state = {"V_m": V, "h": 1 / (1 + np.exp((V + 70) / 4)), "s_syn": opening / (1 + opening)}
+    return {name: values.tolist() for name, values in state.items()}
+
+
+def random_state(cell: Rebound, size: int, seed: int) -> dict[str, Any]:
+    """The paper's start: cells released from potentials uniform between −78 and −58 mV."""
+    return clamped_state(cell, np.random.default_rng(seed).uniform(-78.0, -58.0, size))
+
+
+def grouped_state(size: int, groups: int) -> dict[str, Any]:
+    """Groups of cells, as equal in number as can be, whose falling h makes them fire in turn."""
+    h = np.linspace(0.40, 0.22, groups)[np.arange(size) * groups // size]
+    return {"V_m": -70.0, "h": h.tolist(), "s_syn": 0.05}
+
+
+def rebound_network(
+    size: int, cell: Rebound | None = None, *, potential: ArrayLike | None = None
+) -> Any:
+    """Create `size` rebound cells in the running kernel, coupled all to all, and return them.
+
+    They are released from `potential` (mV; one, or one for each cell), or else from the paper's
+    random potentials, drawn from NEST's seed. Set the resolution and threads first, and call this
+    before creating other nodes, or else set `nest.use_wfr = False` yourself. Each call makes a
+    network of its own.
+    """
+    limits.require_count("size", size, 1, 2**62)
+    require_room(size)
+    cell = cell or Rebound()
+    nest = load_nest()
+    if potential is None:
+        state = random_state(cell, size, nest.rng_seed + nest.network_size)
+    elif np.ndim(potential) and np.shape(potential) != (size,):
+        raise InputError(f"potential has {np.size(potential)} values; give one, or {size}.")
+    else:
+        state = clamped_state(cell, potential)
+    if nest.use_wfr:
+        if nest.network_size:
+            raise InputError(
+                "Rebound cells need waveform relaxation off, which NEST cannot change once it has "
+                "nodes. Call rebound_network first, or set nest.use_wfr = False before Create."
+            )
+        nest.set(**KERNEL)
+    install(MODEL)
+    cells = nest.Create(MODEL, int(size), rebound_parameters(cell))
+    cells.set(_one_for_each(state, size))
+    couple(cells)
+    return cells
+
+
+def couple(cells: Any) -> None:
+    """Give each of these cells the mean of their gates, through one hub: 2 N connections."""
+    nest = load_nest()
+    hub = nest.Create(MODEL, 1, {"pool_size": len(cells)})
+    cells.set(relay_lag=1)
+    # NEST's rules cannot join many cells to one in both directions, which gap junctions must be.
+    ends = np.array([cells.tolist(), hub.tolist() * len(cells)])
+    junctions = {"synapse_model": "gap_junction", "weight": np.ones(ends.size)}
+    nest.Connect(ends.ravel(), ends[::-1].ravel(), "one_to_one", junctions)
+
+
+def require_room(size: int, samples: float = 0, spikes: float = 0) -> None:
+    limits.require_memory(cells=size, synapses=2 * size, samples=samples, spikes=spikes)
+
+
+def _one_for_each(state: Mapping[str, Any], size: int) -> dict[str, Any]:
+    return {
+        name: np.ravel(values).item() if size == 1 else values for name, values in state.items()
+    }
