@@ -1,0 +1,14 @@
+from .adaptation import AdaptedFiring as AdaptedFiring
+from .adaptation import adapted_firing as adapted_firing
+from .adaptation import rheobase as rheobase
+from .adaptation import spike_train as spike_train
+from .doublet import Doublet as Doublet
+from .doublet import doublet_from_rest as doublet_from_rest
+from .doublet import doublet_in_train as doublet_in_train
+from .fitting import CellFit as CellFit
+from .fitting import fit_cell as fit_cell
+from .noise import free_membrane_sd as free_membrane_sd
+from .pair import PairSolution as PairSolution
+from .pair import solve_pair as solve_pair
+from .two_compartment import TwoCompartmentSolution as TwoCompartmentSolution
+from .two_compartment import solve_two_compartment as solve_two_compartment

@@ -1,0 +1,304 @@
+"""One adapting cell under a steady current (Shao et al. 2009, Fig. 4 and tables 2 and 3)."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import model_validator
+
+from burstwave import analytic
+from burstwave.measure.adaptation import fi_line, isi_curve
+from burstwave.parameters import described
+from burstwave.parameters import isthmotectal as loop
+from burstwave.parameters.isthmotectal import AdaptingCell
+from burstwave.results import Absent, Run
+from burstwave.sim import isthmo
+from burstwave.studies._checks import Check, PaperComparison, Tolerance
+from burstwave.studies._drawing import BLUE, COLOURS, GREY, VERMILION
+from burstwave.studies._study import Finding, Study, Values, field_of
+from burstwave.studies._validation import Plot
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class _Published(NamedTuple):
+    """The paper's fits. It omits the pulse (ms) and the currents (pA); these give its digits."""
+
+    pulse: float
+    currents: range
+    slope: float
+    intercept: float
+    curves: Mapping[int, tuple[float, float]]
+
+
+_PUBLISHED = {
+    "L10": _Published(
+        200.0,
+        range(40, 201, 10),
+        268.4,
+        -7.5,
+        {100: (51.37, 48.57), 150: (30.97, 35.90), 200: (22.11, 29.33)},
+    ),
+    "Ipc": _Published(
+        500.0,
+        range(200, 1001, 100),
+        73.0,
+        -6.5,
+        {
+            400: (48.49, 44.42),
+            500: (36.82, 38.30),
+            600: (28.68, 34.68),
+            700: (24.84, 31.94),
+            800: (21.37, 30.15),
+            900: (18.73, 28.56),
+            1000: (16.68, 27.48),
+        },
+    ),
+}
+_PRESETS = {"L10": AdaptingCell.l10, "Ipc": AdaptingCell.ipc}
+_ISI_TOLERANCE = Tolerance(
+    relative=0.005, reason="The step, and what is left of the approach when the run ends."
+)
+_MULTIPLIER_TOLERANCE = Tolerance(
+    absolute=0.02, reason="NEST's deviations are small but finite, so the map is not quite linear."
+)
+_PAPER_TOLERANCE = Tolerance(relative=0.01, reason="The paper's step and rounding.")
+_SMALL_DEVIATION = 5e-3
+
+
+class Adaptation(Study):
+    """Spike-rate adaptation of an L10 or Ipc cell under a steady current."""
+
+    name: ClassVar[str] = "adaptation"
+    source: ClassVar[str] = "Shao et al. (2009), Fig. 4, tables 2 and 3"
+    units: ClassVar[Mapping[str, str]] = {
+        "isi": "ms",
+        "rate": "Hz",
+        "latency": "ms",
+        "multiplier": "",
+        "approach_time": "ms",
+        "rheobase": "pA",
+    }
+
+    cell: Annotated[
+        Literal["L10", "Ipc"], described("", "The preset that fills in whatever is unset")
+    ] = "L10"
+    current: loop.Current = 200.0
+    tau_m: Annotated[float | None, loop.MEMBRANE_TIME] = None
+    R_m: Annotated[float | None, loop.RESISTANCE] = None
+    E_r: Annotated[float | None, loop.REST] = None
+    V_th: Annotated[float | None, loop.THRESHOLD] = None
+    V_reset: Annotated[float | None, loop.RESET] = None
+    tau_sra: Annotated[float | None, loop.ADAPTATION_TIME] = None
+    dg_sra: Annotated[float | None, loop.ADAPTATION_STEP] = None
+    E_sra: Annotated[float | None, loop.ADAPTATION_REVERSAL] = None
+    duration: Annotated[
+        float | None, described("ms", "Simulated time; if unset, until adapted", gt=0, le=1e6)
+    ] = None
+    dt: loop.Step = 0.01
+
+    @property
+    def adapting_cell(self) -> AdaptingCell:
+        """The preset, with this study's changes."""
+        changes = self.model_dump(include=set(AdaptingCell.model_fields), exclude_none=True)
+        return _PRESETS[self.cell](**changes)
+
+    @model_validator(mode="after")
+    def _cell_is_valid(self) -> Self:
+        _ = self.adapting_cell
+        return self
+
+    def _theory(self) -> Values:
+        cell = self.adapting_cell
+        firing = analytic.isthmotectal.adapted_firing(cell, self.current)
+        names = ("isi", "rate", "multiplier", "approach_time")
+        return {name: field_of(firing, name) for name in names} | {
+            "rheobase": analytic.isthmotectal.rheobase(cell)
+        }
+
+    def _simulate(self, seed: int, threads: int) -> Run:
+        return isthmo.run_until_adapted(
+            self.adapting_cell, self.current, self.duration, self.dt, seed, threads
+        )
+
+    def _measure(self, run: Run) -> Values:
+        times = _crossing_times(run)
+        latency = float(times[0]) if times.size else Absent("the cell did not fire")
+        if times.size < 2:
+            few = Absent(f"the cell fired {times.size} times in {run.duration:g} ms")
+            return {"isi": few, "rate": few, "latency": latency}
+        intervals = np.diff(times)
+        isi = float(intervals[-1 - intervals.size // 4 :].mean())
+        if isi < 1.5 * self.dt:
+            fast = Absent(f"the cell fires in nearly every step: lower dt = {self.dt:g} ms")
+            return {"isi": fast, "rate": fast, "latency": latency}
+        return {"isi": isi, "rate": 1000 / isi, "latency": latency}
+
+    def _draw(self, run: Run, ax: "Axes") -> None:
+        ax.plot(run.traces["time"], run.traces["V_m"].isel(traced_cell=0), color=BLUE, lw=0.8)
+        top = self.adapting_cell.V_th
+        ax.vlines(run.spike_times, top, top + 5, color=BLUE, lw=0.8)
+        ax.set(xlabel="Time (ms)", ylabel="V (mV), with spikes drawn in")
+
+    def _validate(self, seed: int, threads: int, full: bool) -> Iterator[Finding]:
+        cell = self.adapting_cell
+        rheobase = analytic.isthmotectal.rheobase(cell)
+        multiples = np.geomspace(1.02, 10, 12) if full else (1.1, 2, 4, 8)
+        currents = (float(f"{m * rheobase:.4g}") for m in (0.9, *multiples))
+        scan = [self.replace(current=current) for current in currents if current <= 1e5]
+        runs = {}
+        for case in dict.fromkeys([self, *scan]):
+            violated = case._violated()
+            runs[case] = case.simulate(seed=seed, threads=threads)
+            yield Check(
+                name=f"Adapted interval: {self.cell}, {case.current:g} pA",
+                theory=case.theory()["isi"],
+                simulation=runs[case].quantities["isi"],
+                unit="ms",
+                tolerance=_ISI_TOLERANCE,
+                violated=violated,
+            )
+        yield from self._check_multiplier(runs[self])
+        yield Plot(
+            "adaptation",
+            "Left: the adapted rate. Right: the intervals approach the fixed point.",
+            partial(self._draw_adaptation, runs),
+            shape=(1, 2),
+        )
+        for name, published in _PUBLISHED.items():
+            steps = isthmo.run_steps(_PRESETS[name](), published.currents, published.pulse, 0.01)
+            yield from _compare(name, published, steps)
+            yield Plot(
+                name.lower(),
+                f"The paper's {name} cell under {published.pulse:g} ms steps: NEST, and the "
+                "paper's fits.",
+                partial(_draw_fits, published, steps),
+                shape=(1, 2),
+            )
+
+    def _violated(self) -> str | None:
+        cell = self.adapting_cell
+        firing = analytic.isthmotectal.adapted_firing(cell, self.current)
+        if isinstance(firing, Absent):
+            return None
+        if not firing.is_stable:
+            return f"the fixed point is unstable: multiplier = {firing.multiplier:.3g}"
+        fastest = min(firing.isi, cell.tau_sra, cell.C / (cell.g_L + firing.g_sra))
+        if fastest < 10 * self.dt:
+            return f"step not short: the fastest time scale is {fastest:.2g} ms"
+        length = self.duration or max(16 * cell.tau_sra, 16 * firing.isi)
+        if length < 10 * firing.approach_time + 3 * firing.isi + cell.tau_m * bool(self.duration):
+            return f"run too short to adapt: the approach time is {firing.approach_time:.3g} ms"
+        return None
+
+    def _check_multiplier(self, run: Run) -> Iterator[Check]:
+        """The ratio of successive deviations from NEST's own last interval, once they are small."""
+        predicted = self.theory()["multiplier"]
+        intervals = np.diff(_crossing_times(run))
+        if predicted is None:
+            return
+        deviations = intervals - intervals[-1:]
+        small = np.flatnonzero(np.abs(deviations[:-1]) < _SMALL_DEVIATION * intervals[-1:])
+        found = None
+        if small.size and deviations[small[0]]:
+            found = float(deviations[small[0] + 1] / deviations[small[0]])
+        cell = self.adapting_cell
+        firing = analytic.isthmotectal.adapted_firing(cell, self.current)
+        assert not isinstance(firing, Absent)
+        is_brief = abs(predicted) < 0.1 or firing.g_sra < 0.02 * cell.g_L
+        is_dense = firing.isi < 5 * isthmo.sampling_interval(
+            80 * (cell.tau_m + cell.tau_sra), self.dt
+        )
+        yield Check(
+            name="Multiplier of the spike-to-spike map",
+            theory=predicted,
+            simulation=found,
+            unit="",
+            tolerance=_MULTIPLIER_TOLERANCE,
+            violated=self._violated()
+            or ("the approach is too brief or too slight to measure" if is_brief else None)
+            or ("spikes too close together to time within the step" if is_dense else None),
+        )
+
+    def _draw_adaptation(
+        self, runs: Mapping["Adaptation", Run], left: "Axes", right: "Axes"
+    ) -> None:
+        cell, measured = self.adapting_cell, [case.current for case in runs]
+        rheobase = analytic.isthmotectal.rheobase(cell)
+        currents = rheobase + max(max(measured) - rheobase, 1) * np.linspace(0, 1, 60) ** 3
+        firings = (analytic.isthmotectal.adapted_firing(cell, current) for current in currents)
+        rates = [0.0 if isinstance(firing, Absent) else firing.rate for firing in firings]
+        left.plot(currents, rates, color=BLUE, label="Fixed point")
+        found = [run.quantities["rate"] or 0.0 for run in runs.values()]
+        left.plot(measured, found, "o", color=VERMILION, mfc="none", label="NEST")
+        left.set(xlabel="Current (pA)", ylabel="Adapted rate (Hz)")
+        left.legend()
+        times = runs[self].spike_times[:60]
+        exact = analytic.isthmotectal.spike_train(cell, self.current, times.max(initial=0))
+        right.plot(exact[1:], np.diff(exact), color=BLUE, label="Spike-to-spike map")
+        right.plot(times[1:], np.diff(times), "o", color=VERMILION, mfc="none", label="NEST")
+        right.set(xlabel="Time (ms)", ylabel="Interval (ms)", title=f"{self.current:g} pA")
+        right.legend()
+
+
+def _crossing_times(run: Run) -> NDArray[np.float64]:
+    """Spike times, moved back to the threshold crossing wherever a sample caught its offset.
+
+    A final spike that came after the last sample is left out, if others remain.
+    """
+    times, sampled = run.spike_times, run.traces["time"].to_numpy()
+    offsets = np.append(run.traces["spike_offset"].to_numpy(), 0.0)
+    first = np.searchsorted(sampled, times)
+    if np.count_nonzero(first < sampled.size) > 2:
+        times, first = times[first < sampled.size], first[first < sampled.size]
+    is_own = (
+        np.append(sampled, np.inf)[first] < np.append(run.spike_times, np.inf)[1 : times.size + 1]
+    )
+    return np.asarray(times - np.where(is_own, offsets[first], run.dt / 2))
+
+
+def _rates(published: _Published, steps: Run) -> NDArray[np.float64]:
+    return np.asarray(np.bincount(steps.spike_cells, minlength=steps.size) * 1e3 / published.pulse)
+
+
+def _compare(name: str, published: _Published, steps: Run) -> Iterator[PaperComparison]:
+    def row(
+        what: str, paper: float, ours: float | Absent, unit: str, note: str = ""
+    ) -> PaperComparison:
+        return PaperComparison(
+            name=f"{name}: {what}",
+            paper=paper,
+            ours=None if isinstance(ours, Absent) else ours,
+            unit=unit,
+            tolerance=_PAPER_TOLERANCE,
+            note=note,
+        )
+
+    line = fi_line(published.currents, _rates(published, steps))
+    yield row("F-I slope", published.slope, field_of(line, "slope"), "Hz/nA")
+    yield row("F-I intercept", published.intercept, field_of(line, "intercept"), "Hz")
+    for current, (A, B) in published.curves.items():
+        curve = isi_curve(steps.train(published.currents.index(current)))
+        note = "Table 3's 28.68 is a misprint for 29.68." if A == 28.68 else ""
+        yield row(f"A at {current} pA", A, field_of(curve, "A"), "ms", note)
+        yield row(f"B at {current} pA", B, field_of(curve, "B"), "ms")
+
+
+def _draw_fits(published: _Published, steps: Run, left: "Axes", right: "Axes") -> None:
+    currents = np.array(published.currents)
+    left.plot(
+        currents, published.slope * currents / 1000 + published.intercept, color=GREY, label="Paper"
+    )
+    left.plot(currents, _rates(published, steps), "o", color=VERMILION, mfc="none", label="NEST")
+    left.set(xlabel="Current (pA)", ylabel="Rate (Hz)")
+    left.legend()
+    time = np.linspace(0, published.pulse, 200)
+    for colour, (current, (A, B)) in zip((*COLOURS, GREY), published.curves.items(), strict=False):
+        train = steps.train(published.currents.index(current))
+        right.plot(time, -A * np.expm1(-time / B), color=colour, label=f"{current} pA")
+        right.plot(train[1:], np.diff(train), "o", ms=4, color=colour, mfc="none")
+    right.set(xlabel="Time of the closing spike (ms)", ylabel="Interval (ms)")
+    right.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

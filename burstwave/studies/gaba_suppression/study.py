@@ -1,0 +1,198 @@
+"""A depolarising GABA train that silences a firing Ipc cell (Shao 2009, thesis chapter 5)."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from burstwave import analytic
+from burstwave.parameters import described
+from burstwave.parameters.isthmotectal import GabaProtocol, TwoCompartmentCell
+from burstwave.progress import progress
+from burstwave.results import Absent, Quantities, Run
+from burstwave.sim import isthmo_gaba
+from burstwave.studies._checks import Check, Tolerance
+from burstwave.studies._drawing import BLUE, GREEN, GREY, VERMILION
+from burstwave.studies._study import Finding, Study, Values
+from burstwave.studies._validation import Plot
+from burstwave.studies.gaba_suppression import spontaneous
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from burstwave.analytic.isthmotectal import TwoCompartmentSolution
+
+_PULSE = 500.0  # pA
+
+
+class _Case(NamedTuple):
+    """One protocol, solved by SciPy and run in NEST."""
+
+    study: "GabaSuppression"
+    solution: "TwoCompartmentSolution | Absent"
+    predicted: Quantities
+    run: Run
+
+    def check(self, name: str, quantity: str) -> Check:
+        is_count = quantity == "spikes"
+        return Check(
+            name=name,
+            theory=self.predicted[quantity],
+            simulation=self.run.quantities[quantity],
+            unit=self.study.units[quantity],
+            tolerance=Tolerance(
+                relative=0.03,
+                absolute=0.0 if is_count else self.study.dt,
+                reason="Two solvers of the same equations; NEST's spikes wait for the step's end.",
+            ),
+            violated=self.solution.reason if isinstance(self.solution, Absent) else None,
+            note=self.run.quantities.notes.get(quantity, ""),
+        )
+
+
+class GabaSuppression(GabaProtocol, TwoCompartmentCell, Study):
+    """Depolarising GABA excites a resting Ipc cell, and silences a firing one."""
+
+    name: ClassVar[str] = "gaba-suppression"
+    source: ClassVar[str] = "Shao (2009), thesis chapters 2 and 5, Fig. 5.8"
+    units: ClassVar[Mapping[str, str]] = {
+        "suppression": "ms",
+        "longest_gap": "ms",
+        "latency": "ms",
+        "spikes": "",
+    }
+
+    dt: Annotated[
+        float, described("ms", "NEST's step, within which it adapts its own", ge=1e-4, le=0.1)
+    ] = 0.025
+
+    def _theory(self) -> Values:
+        return self._predicted(analytic.isthmotectal.solve_two_compartment(self, self))
+
+    def _predicted(self, solution: "TwoCompartmentSolution | Absent") -> Values:
+        if isinstance(solution, Absent):
+            return dict.fromkeys(self.units, solution)
+        return self._quantities(solution.spikes)
+
+    def _simulate(self, seed: int, threads: int) -> Run:
+        return isthmo_gaba.run_protocol(self, self, self.dt, seed, threads)
+
+    def _measure(self, run: Run) -> Values:
+        return self._quantities(run.spike_times)
+
+    def _quantities(self, spikes: NDArray[np.float64]) -> Values:
+        """`suppression` is the wait for a spike after the train's last event, or the pulse's end.
+
+        `longest_gap` is the longest interval that closes after that, and `latency` the wait for a
+        spike after the first event.
+        """
+        resumed, answered = spikes[spikes > self.end], spikes[spikes > self.start]
+        suppression: float | Absent
+        if not (spikes <= self.start).any():
+            suppression = gap = Absent("the cell does not fire before the train or pulse")
+        elif not resumed.size:
+            suppression = gap = Absent(
+                f"the cell is still silent {self.duration - self.end:g} ms after the train or "
+                "pulse, when the run ends; try a longer duration",
+                certain=False,
+            )
+        else:
+            suppression, gap = resumed[0] - self.end, np.diff(spikes[-resumed.size - 1 :]).max()
+        return {
+            "suppression": suppression,
+            "longest_gap": gap,
+            "latency": answered[0] - self.start if answered.size else Absent("no spike follows"),
+            "spikes": spikes.size,
+        }
+
+    def _draw(self, run: Run, ax: "Axes") -> None:
+        traces = run.traces.isel(traced_cell=0)
+        ax.plot(traces["time"], traces["V_d"], color=BLUE, lw=0.8, label="Dendrite")
+        ax.plot(traces["time"], traces["V_m"], color=VERMILION, lw=0.8, label="Soma")
+        self._mark_inputs(ax)
+        ax.legend(loc="upper right")
+
+    def _mark_inputs(self, ax: "Axes") -> None:
+        ax.plot(
+            self.event_times, [0.03] * self.events, "k^", ms=4, transform=ax.get_xaxis_transform()
+        )
+        if self.pulse:
+            ax.axvspan(self.start, self.start + self.pulse_length, color=GREY, alpha=0.2, lw=0)
+        ax.set(xlabel="Time (ms)", ylabel="V (mV)")
+
+    def _case(self, threads: int) -> _Case:
+        solution = analytic.isthmotectal.solve_two_compartment(self, self)
+        predicted = Quantities(self._predicted(solution), self.units)
+        return _Case(self, solution, predicted, self.simulate(threads=threads))
+
+    def _with_pulse(self) -> "GabaSuppression":
+        """A somatic pulse in place of the train."""
+        fits = self.start + self.pulse_length < self.duration
+        duration = self.duration if fits else min(self.duration + self.pulse_length, 2e4)
+        return self.replace(events=0, pulse=self.pulse or _PULSE, duration=duration)
+
+    def _validate(self, seed: int, threads: int, full: bool) -> Iterator[Finding]:
+        single = self.replace(current=0.0, events=1, pulse=0.0)
+        levels = np.round(np.linspace(0, 0.3, 13) if full else np.linspace(0, 0.25, 6), 3).tolist()
+        trains = [self.replace(g_M=level) for level in levels]
+        pulses = [train._with_pulse() for train in trains]
+        studies = dict.fromkeys([self, single, self._with_pulse(), *trains, *pulses])
+        cases = {}
+        with progress(self.name, len(studies)) as advance:
+            for study in studies:
+                cases[study] = study._case(threads)
+                advance(1)
+
+        yield cases[single].check("One event at rest: spikes", "spikes")
+        yield cases[single].check("One event at rest: latency", "latency")
+        for study in dict.fromkeys([self, *trains]):
+            yield cases[study].check(f"Suppression, g_M = {study.g_M:g}", "suppression")
+        for study in dict.fromkeys([self._with_pulse(), *pulses]):
+            name = f"Longest gap after a {study.pulse:g} pA pulse, g_M = {study.g_M:g}"
+            yield cases[study].check(name, "longest_gap")
+        yield Plot(
+            "traces",
+            "The dendrite's potential. One GABA event (triangle) at rest; these parameters; and a "
+            "somatic pulse (shaded) in place of the train.",
+            partial(_draw_traces, [cases[s] for s in (single, self, self._with_pulse())]),
+            shape=(3, 1),
+        )
+        yield Plot(
+            "m-current",
+            "Silence against the M conductance: SciPy as lines, NEST as markers. A point is missing "
+            "where the cell stays silent to the end of the run.",
+            partial(_draw_scan, [cases[s] for s in trains], [cases[s] for s in pulses]),
+        )
+        trial = spontaneous.run_trial(160_000.0 if full else 60_000.0, seed)
+        yield from spontaneous.findings(trial)
+        yield Plot(
+            "epsps",
+            f"EPSP detection in the default cell under {spontaneous.RATE} Hz Poisson input, and the "
+            "intervals found.",
+            partial(spontaneous.draw, trial),
+            shape=(1, 2),
+        )
+
+
+def _draw_traces(cases: Sequence[_Case], *axes: "Axes") -> None:
+    for (study, solution, _, run), ax in zip(cases, axes, strict=True):
+        if not isinstance(solution, Absent):
+            ax.plot(solution.time, solution.dendrite, color=BLUE, lw=2, alpha=0.5, label="SciPy")
+        ax.plot(run.traces["time"], run.traces["V_d"], color=VERMILION, lw=0.7, label="NEST")
+        study._mark_inputs(ax)
+    axes[0].legend(loc="upper right")
+
+
+def _draw_scan(trains: Sequence[_Case], pulses: Sequence[_Case], ax: "Axes") -> None:
+    for cases, quantity, colour, label in (
+        (trains, "suppression", BLUE, "Suppression after GABA"),
+        (pulses, "longest_gap", GREEN, "Longest gap after a pulse"),
+    ):
+        levels = [case.study.g_M for case in cases]
+        ax.plot(levels, [case.predicted[quantity] for case in cases], color=colour, label=label)
+        found = [case.run.quantities[quantity] for case in cases]
+        ax.plot(levels, found, "o", color=colour, mfc="none")
+    ax.set(xlabel="$g_M$ (mS/cm²)", ylabel="Silence (ms)", ylim=(0, None))
+    ax.legend()

@@ -1,0 +1,5 @@
+"""The isthmo-pair study."""
+
+from burstwave.studies.isthmo_pair.study import IsthmoPair
+
+__all__ = ["IsthmoPair"]

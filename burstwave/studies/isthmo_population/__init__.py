@@ -1,0 +1,5 @@
+"""The isthmo-population study."""
+
+from burstwave.studies.isthmo_population.study import IsthmoPopulation
+
+__all__ = ["IsthmoPopulation"]
