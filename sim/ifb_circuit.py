@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from burstwave.errors import InputError
-from burstwave.parameters import IFB
 from burstwave.parameters.circuit import Circuit, CircuitState
 from burstwave.parameters.units import whole_cell
 from burstwave.results import Run
@@ -17,7 +16,7 @@ from burstwave.sim import limits
 from burstwave.sim.ifb import ifb_parameters, ifb_weight
 from burstwave.sim.network import Network
 
-_MOST_STEPS = 20_000_000
+MOST_STEPS = 20_000_000
 _MOST_SAMPLES = 100_000
 _SYNAPSES_PER_CALL = 1_000_000
 
@@ -31,9 +30,9 @@ def round_step(longest: float) -> float:
 def whole_duration(duration: float, dt: float) -> float:
     """A duration rounded up to whole steps, unless they are too many."""
     limits.require_step(dt)
-    if duration / dt > _MOST_STEPS:
+    if duration / dt > MOST_STEPS:
         raise InputError(
-            f"{duration:.4g} ms in steps of dt = {dt:g} ms is over {_MOST_STEPS:,} steps. "
+            f"{duration:.4g} ms in steps of dt = {dt:g} ms is over {MOST_STEPS:,} steps. "
             "Set a longer dt, or a shorter run."
         )
     return max(math.ceil(duration / dt - 1e-6), 1) * dt
@@ -43,6 +42,23 @@ def record_finely(network: Network, cells: ArrayLike, duration: float) -> None:
     """Trace V_m and h at every step, or as often as a long run allows."""
     interval = network.dt * math.ceil(duration / network.dt / _MOST_SAMPLES)
     network.record(cells, ["V_m", "h"], interval)
+
+
+def front_has_ended(last_cells: Sequence[int], patience: float) -> Callable[[Network], bool]:
+    """A test for `until`: one of these cells has fired, or none was recruited for `patience` ms."""
+    next_look = 0.0
+
+    def has_ended(network: Network) -> bool:
+        nonlocal next_look
+        if network.time < next_look:
+            return False
+        next_look = 1.1 * network.time  # Each look reads every spike so far.
+        times, cells = network.spikes()
+        recruited, first = np.unique(cells, return_index=True)
+        stalled = network.time > times[first].max(initial=0.0) + patience
+        return bool(stalled or np.isin(last_cells, recruited).any())
+
+    return has_ended
 
 
 def run_circuit(
@@ -73,7 +89,7 @@ def run_circuit(
         values = ifb_parameters(
             cell, excitation=circuit.excitation, inhibition=circuit.inhibition, packets=packets
         )
-        values |= _initial_values(cell, start, own) | {"I_e": _densities(circuit.currents[own])}
+        values |= _initial_values(circuit, start, own) | {"I_e": _densities(circuit.currents[own])}
         labels: dict[str, Any] = {name: np.asarray(all_)[own] for name, all_ in attributes.items()}
         network.add_cells("ifb_neuron", own.stop - own.start, values, **labels)
         unit_weights[:, own] = [[ifb_weight(cell, s, packets=packets)] for s in circuit.synapses]
@@ -92,10 +108,14 @@ def _densities(values: Any) -> Any:
     return values * whole_cell(1.0)
 
 
-def _initial_values(cell: IFB, start: CircuitState, own: slice) -> dict[str, Any]:
-    """At v_L, or as near to it as the switch s allows."""
-    above, below = max(cell.v_L, cell.v_h + 1e-6), min(cell.v_L, cell.v_h)
-    values = {"V_m": np.where(start.s[own], above, below), "h": start.h[own]}
+def _initial_values(circuit: Circuit, start: CircuitState, own: slice) -> dict[str, Any]:
+    """Where the input alone would hold the cells, on their side of v_h; halfway up if they fire."""
+    cell, u = circuit.cells[own.start], start.u[:, own]
+    inward = cell.g_L * cell.v_L + circuit.currents[own] + [s.v_u for s in circuit.synapses] @ u
+    held = inward / (cell.g_L + u.sum(axis=0))
+    held = np.where(held > cell.v_theta, (cell.v_reset + cell.v_theta) / 2, held)
+    voltage = np.where(start.s[own], np.maximum(held, cell.v_h + 1e-6), np.minimum(held, cell.v_h))
+    values = {"V_m": voltage, "h": start.h[own]}
     for row, receptor in enumerate(("exc", "inh")):
         values[f"g_{receptor}"] = _densities(start.u[row, own])
         values[f"y_{receptor}"] = _densities(start.y[row, own])

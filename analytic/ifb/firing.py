@@ -110,15 +110,16 @@ def rate_per_ms(law: RateLaw, height: float, conductance: float) -> float:
         return 0.0
     if law.is_flat:
         return float(1 / law.tau_R)
-    charging = (law.lag + law.C / conductance) * math.log1p(law.gap / height)
+    tau = law.lag + law.C / conductance
+    charging = tau * math.log1p(law.gap / height)
     if not law.jump:
         return float(1 / (law.dead + charging))
-    # Each term alone gives a lower bound on the interval, and their sum an upper one.
+    # Each term alone gives a lower bound on the interval, and one halving later each is small enough.
     recovery = law.tau_R * math.log1p(law.jump / height)
     interval = root_between(
         lambda t: height_expression(t, conductance, law, math.exp) - height,
         0.99 * max(charging, recovery),
-        1.01 * (charging + recovery),
+        max(charging + tau, recovery + law.tau_R),
     )
     return 1 / interval
 

@@ -51,7 +51,7 @@ def half_centre_orbits(cell: IFB, synapse: AlphaSynapse) -> Orbits[HalfCentreOrb
     is eq. 9, one equation in Δ_θ, and all its roots are bracketed. v(Δ⁺) = v_h has two solutions;
     roots with the later one are returned too, with their `flaw`.
     """
-    if reason := why_no_rebound(cell, synapse):
+    if (reason := why_no_rebound(cell, synapse)) is not None:
         return by_stability([], reason)
     rebound = Rebound(cell, synapse, 1.0)
 

@@ -69,7 +69,7 @@ def lurches(cell: IFB, synapse: AlphaSynapse) -> Orbits[Lurch]:
     Δ_θ fixes when the next cluster sinks below v_h and when it is released, and so its h. That it
     then fires for Δ_θ is one equation, and all its roots are bracketed.
     """
-    if reason := why_no_rebound(cell, synapse):
+    if (reason := why_no_rebound(cell, synapse)) is not None:
         return by_stability([], reason)
     rebound = Rebound(cell, synapse, WEIGHT)
     roots = all_roots(partial(_surplus, rebound), rebound.durations())
@@ -121,7 +121,7 @@ def lurch_fold(
     depths = np.geomspace(1e-6, 1 - 1e-6, 13) * (cell.v_L - synapse.v_u)
     scan = (cell.v_L - depths if parameter == "v_h" else np.geomspace(1e3, 1e-9, 13)).tolist()
     at = varying(cell, synapse, parameter)
-    if reason := why_no_rebound(*at(scan[0])):
+    if (reason := why_no_rebound(*at(scan[0]))) is not None:
         return reason
 
     def best(value: float) -> tuple[float, float]:
@@ -156,7 +156,7 @@ def lurch_branches(
     at = varying(cell, synapse, parameter, bounds, (*RATE_PARAMETERS, "tau_h_plus"))
 
     def residual(state: Array, value: float) -> float:
-        if why_no_rebound(*at(value)):
+        if why_no_rebound(*at(value)) is not None:
             return math.nan
         rebound, duration = Rebound(*at(value), WEIGHT), math.exp(min(state[0], 20))
         if duration > 100 * rebound.cell.tau_h_minus:

@@ -46,7 +46,7 @@ def _settle(
 ) -> SpikingRhythm | Absent:
     if cell.variant == "rate":
         return Absent("rate cells have no spike trains; choose the dynamic or absolute variant")
-    if reason := why_no_rebound(cell, synapse):
+    if (reason := why_no_rebound(cell, synapse)) is not None:
         return reason
     states = [CellState(0.0, cell.v_L, h, 0.0, is_open=True) for h in (start_h, 0.0)]
     bursts: list[Array] = [np.empty(0)]

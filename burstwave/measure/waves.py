@@ -16,6 +16,10 @@ Kind = Literal["smooth", "lurching", "irregular", "failed"]
 
 _TRIMMED = 0.15  # Of the line, at each end: the stimulus and the far edge are not the wave.
 _LEAST_PAUSES = 3
+_SHARES = (
+    1 / 3,
+    0.7,
+)  # Of the longest waits. The second is for clusters with a lesser wait inside.
 _STEADY = 0.05  # Standard deviation over mean, for periods; scatter over transit time, for a line.
 
 
@@ -33,6 +37,11 @@ class Front:
     period: float | Absent
     period_error: float | Absent
     cluster_size: float | Absent
+
+    @staticmethod
+    def failed(why: str) -> "Front":
+        reason = Absent(why)
+        return Front("failed", reason, reason, reason, reason, reason)
 
 
 def classify_front(
@@ -53,7 +62,8 @@ def classify_front(
 
     With one position in each step, first spikes cannot tell a lurch from a smooth wave. It is then
     a lurch if each burst ends before the next begins, or if a step is a quarter or more of the
-    coupling's length scale, `footprint`. Scattered silent cells are ignored.
+    coupling's length scale, `footprint`. Scattered silent cells are ignored. Lurches and
+    irregular fronts are measured at their leading edge, the furthest position that has fired.
     """
     x = np.asarray(positions, dtype=float)
     if x.ndim != 1 or not x.size or not np.isfinite(x).all():
@@ -62,59 +72,67 @@ def classify_front(
         raise InputError("shortest_pause and footprint must be positive.")
     first = first_spike_times(times, cells, x.size)
     low, high = window or (x.min() + _TRIMMED * np.ptp(x), x.max() - _TRIMMED * np.ptp(x))
-    inside = np.flatnonzero((x >= low) & (x <= high))
+    inside = (x >= low) & (x <= high)
     places = np.unique(x[inside])
-    if places.size < _LEAST_PAUSES + 1:
+    if places.size <= _LEAST_PAUSES:
         raise InputError(
             f"The window ({low:g}, {high:g}) must hold cells at four positions or more."
         )
 
     # The first cell to fire at each position stands for it.
-    fired = inside[np.isfinite(first[inside])]
+    fired = np.flatnonzero(np.isfinite(first))
     fired = fired[np.argsort(first[fired], kind="stable")]
     leaders = fired[np.unique(x[fired], return_index=True)[1]]
-    if not np.isfinite(first).any():
-        return _failed(Absent("no cell fired"))
-    if not _crosses(places, x[leaders]):
-        reached = x[np.isfinite(first)]
-        span = f"from position {reached.min():.3g} to {reached.max():.3g}"
-        return _failed(Absent(f"the wave did not propagate: cells fired {span}"))
-    line = front_speed(first[leaders], np.arange(leaders.size), x[leaders], (low, high))
-    if isinstance(line, Absent):
-        return _failed(line)
-    if line.error > abs(line.speed) / 3:
-        return _failed(Absent("there is no front: firing time has no trend with position"))
-
-    leaders = leaders[:: 1 if line.speed > 0 else -1]
+    if reason := _why_not_crossed(places, x[leaders]):
+        return Front.failed(reason)
+    direction = _direction(first[leaders[inside[leaders]]]) or _direction(first[leaders])
+    if not direction:
+        return Front.failed("there is no front: firing time has no trend with position")
+    leaders = leaders[::direction]
+    # A front can skip cells, which then fire late. It has arrived once any cell beyond has fired.
+    arrival = np.minimum.accumulate(first[leaders][::-1])[::-1][inside[leaders]]
+    leaders = leaders[inside[leaders]]
     place, onset = x[leaders], first[leaders]
-    scatter = onset - onset.mean() - (place - place.mean()) / line.speed
-    steps = _steps(place, onset, shortest_pause)
+
+    splits = [
+        found for share in _SHARES if (found := _steps(place, arrival, share, shortest_pause))
+    ]
+    steps = next((found for found in splits if found.are_equal), splits[0] if splits else None)
     if steps is not None and steps.are_equal:
         jumps = footprint is not None and steps.lengths.mean() >= footprint / 4
         if not steps.are_single or jumps or _bursts_take_turns(times, cells, leaders, onset):
-            speed = math.copysign(steps.lengths.mean() / steps.periods.mean(), line.speed)
-            return steps.front("lurching", speed, abs(speed) * steps.speed_uncertainty)
-    if _is_straight(onset, scatter, shortest_pause):
-        kind: Kind = "smooth"
-    elif steps is not None:
+            speed = float(steps.lengths.mean() / steps.periods.mean())
+            return steps.front("lurching", direction * speed, speed * steps.speed_uncertainty)
+    is_smooth = _is_straight(place, onset, shortest_pause, footprint or math.inf)
+    line = front_speed(onset if is_smooth else arrival, np.arange(place.size), place, (low, high))
+    if isinstance(line, Absent):
+        return Front.failed(line.reason)
+    if steps is not None and not is_smooth:
         return steps.front("irregular", line.speed, line.error)
-    else:
-        kind = "irregular"
     none = Absent("the front does not advance in steps")
-    return Front(kind, line.speed, line.error, none, none, none)
+    return Front("smooth" if is_smooth else "irregular", line.speed, line.error, none, none, none)
 
 
-def _failed(reason: Absent) -> Front:
-    return Front("failed", reason, reason, reason, reason, reason)
+def _why_not_crossed(places: Array, reached: Array) -> str | None:
+    """None if firing comes close to both ends of the window, and leaves no wide gap."""
+    if not reached.size:
+        return "no cell fired"
+    margin = 0.05 * np.ptp(places)
+    ranks = np.flatnonzero(np.isin(places, reached))
+    widest = np.diff([-1, *ranks, places.size]).max() - 1
+    spans = reached[0] <= places[0] + margin and reached[-1] >= places[-1] - margin
+    if spans and ranks.size > _LEAST_PAUSES and widest <= 0.25 * places.size:
+        return None
+    where = "with wide gaps" if spans else f"from position {reached[0]:.3g} to {reached[-1]:.3g}"
+    return f"the wave did not propagate: cells fired only {where}"
 
 
-def _crosses(places: Array, reached: Array) -> bool:
-    """Whether firing comes close to both ends of the window, and leaves no wide gap."""
-    if reached.size < _LEAST_PAUSES + 1:
-        return False
-    ranks = np.searchsorted(places, reached)
-    at_ends = max(ranks[0], places.size - 1 - ranks[-1])
-    return bool(at_ends <= 0.05 * places.size and np.diff(ranks).max() - 1 <= 0.25 * places.size)
+def _direction(onset: Array) -> int:
+    """The sign of the rank correlation of time with position, or 0 if chance could give it."""
+    if np.ptp(onset) == 0:
+        return 0
+    correlation = np.corrcoef(np.searchsorted(np.sort(onset), onset), np.arange(onset.size))[0, 1]
+    return int(np.sign(correlation)) if abs(correlation) > min(0.75, 3 / onset.size**0.5) else 0
 
 
 @dataclass(frozen=True)
@@ -147,32 +165,33 @@ def _error(values: Array) -> float:
     return float(values.std(ddof=1) / math.sqrt(values.size))
 
 
-def _steps(place: Array, onset: Array, shortest_pause: float) -> _Steps | None:
-    """Split the front at its pauses: the gaps in recruitment that are like the longest few."""
-    order = np.argsort(onset, kind="stable")
-    gaps = np.diff(onset[order])
-    typical = np.sort(gaps)[-_LEAST_PAUSES]
-    pauses = np.flatnonzero(gaps >= max(typical / 3, shortest_pause))
+def _steps(place: Array, arrival: Array, share: float, shortest_pause: float) -> _Steps | None:
+    """Split the front at its pauses: the waits of at least this share of the longest few."""
+    waits = np.diff(arrival)
+    typical = np.sort(waits)[-_LEAST_PAUSES]
+    pauses = np.flatnonzero(waits >= max(share * typical, shortest_pause))
     if pauses.size < _LEAST_PAUSES:
         return None
     # The window cuts the first and last cluster, so clusters are measured from pause to pause.
-    starts = onset[order][pauses + 1]
-    distance = np.abs(place - place[0])
-    edges = (distance[pauses] + distance[pauses + 1]) / 2
-    spacing = float(np.diff(distance).mean())
-    return _Steps(np.diff(starts), np.diff(edges), spacing, pauses.size > 0.75 * gaps.size)
+    periods, lengths = np.diff(arrival[pauses + 1]), np.abs(np.diff(place[pauses]))
+    spacing = float(np.median(np.abs(np.diff(place))))
+    return _Steps(periods, lengths, spacing, pauses.size > 0.75 * waits.size)
 
 
-def _is_straight(onset: Array, scatter: Array, shortest_pause: float) -> bool:
-    size, transit = scatter.std(), np.ptp(onset)
-    gaps = np.diff(np.sort(onset))
+def _is_straight(place: Array, onset: Array, shortest_pause: float, footprint: float) -> bool:
+    scatter = onset - np.polynomial.Polynomial.fit(place, onset, 1)(place)
+    size, transit, gaps = scatter.std(), np.ptp(onset), np.diff(np.sort(onset))
     if size <= 0.1 * gaps.mean() or size <= min(shortest_pause / 3, _STEADY * transit):
         return True
     # Steps leave many cells that fire together, or a sawtooth; noise leaves neither.
     together = np.mean(gaps < 0.02 * gaps.mean()) > 0.25 and gaps.mean() > shortest_pause / 2
-    sawtooth = scatter[1:] @ scatter[:-1] > 0.5 * (scatter @ scatter)
-    is_gentle = gaps.max() < 1.5 * np.median(gaps)  # A speed that is still settling bends the line.
-    return bool(size <= _STEADY * transit and not together and (is_gentle or not sawtooth))
+    chance = np.clip(3.5 / math.sqrt(onset.size), 0.2, 0.6)
+    sawtooth = abs(scatter[1:] @ scatter[:-1]) > chance * (scatter @ scatter)
+    # A speed that is still settling bends the line, but the front neither waits nor turns back.
+    waits = np.diff(onset)
+    is_gentle = waits.min() >= 0 and waits.max() < max(1.5 * np.median(waits), shortest_pause)
+    is_small = size / transit <= min(_STEADY, footprint / 4 / np.ptp(place))
+    return bool(is_small and not together and (is_gentle or not sawtooth))
 
 
 def _bursts_take_turns(

@@ -13,7 +13,7 @@ from burstwave.parameters.ifb import IFB, AlphaSynapse
 Array = NDArray[np.float64]
 Shape = Literal["exponential", "square", "gaussian"] | Callable[[float], float]
 
-_SHAPES: Mapping[str, Callable[[Array], Array]] = {
+SHAPES: Mapping[str, Callable[[Array], Array]] = {
     "exponential": lambda x: np.exp(-np.abs(x)),
     "square": lambda x: np.where(np.abs(x) < 1 - 1e-9, 1.0, 0.0),
     "gaussian": lambda x: np.exp(-(x**2) / 2),
@@ -144,10 +144,10 @@ def footprint(shape: Shape, width: float, reach: float) -> tuple[NDArray[np.int6
             values = np.array([float(shape(x)) for x in (offsets / width).tolist()])
         except (ArithmeticError, TypeError, ValueError) as error:
             raise InputError(f"A footprint must map a distance to a number: {error}.") from error
-    elif shape in _SHAPES:
-        values = _SHAPES[shape](offsets / width)
+    elif shape in SHAPES:
+        values = SHAPES[shape](offsets / width)
     else:
-        raise InputError(f"There is no footprint {shape!r}. {suggest(shape, _SHAPES)}")
+        raise InputError(f"There is no footprint {shape!r}. {suggest(shape, SHAPES)}")
     if not np.isfinite(values).all() or values.min() < 0 or not values.any():
         raise InputError("A footprint must be finite, not negative, and positive at some cell.")
     return offsets[values > 0], values[values > 0] / values.sum()

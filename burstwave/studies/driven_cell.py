@@ -1,0 +1,173 @@
+"""One cell under a sinusoidal conductance (Coombes 2003, section II)."""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, ClassVar
+
+import numpy as np
+
+from burstwave import analytic
+from burstwave.measure.excursions import excursions
+from burstwave.parameters import IFB, described
+from burstwave.parameters.ifb import SinusoidalDrive
+from burstwave.progress import progress
+from burstwave.results import Absent, Run
+from burstwave.sim.ifb_circuit import round_step
+from burstwave.sim.ifb_clamp import run_driven
+from burstwave.studies import rebounding
+from burstwave.studies._checks import Check, Tolerance
+from burstwave.studies._drawing import VERMILION
+from burstwave.studies._study import Finding, Study, Values, field_of
+from burstwave.studies._validation import Plot
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from burstwave.analytic.ifb import DrivenOrbit, Orbits
+
+_MEASURED_CYCLES = 6
+_LABELS = {"time_above": "Time above v_h", "time_firing": "Time firing"}
+_LARGEST_LAG = {"time_above": 0.015, "time_firing": 0.003}  # C/g_L, over the time itself.
+
+
+class DrivenCell(SinusoidalDrive, IFB, Study):
+    """A thalamocortical cell locked to sinusoidal inhibition."""
+
+    name: ClassVar[str] = "driven-cell"
+    source: ClassVar[str] = "Coombes (2003), section II, Figs 1 and 2"
+    units: ClassVar[Mapping[str, str]] = {
+        **dict.fromkeys(("time_above", "time_firing", "onset", "period"), "ms"),
+        **dict.fromkeys(("h", "multiplier", "spikes"), ""),
+    }
+
+    dt: rebounding.Step = None
+    settling_time: Annotated[
+        float | None, described("ms", "Time dropped before measuring; if unset, 20 τ_h⁺", ge=0)
+    ] = None
+
+    def _orbits(self) -> "Orbits[DrivenOrbit]":
+        return analytic.ifb.driven_orbits(self.part(IFB), self.part(SinusoidalDrive))
+
+    def _theory(self) -> Values:
+        orbit = self._orbits().stable
+        return {name: field_of(orbit, name) for name in self.units if name != "spikes"}
+
+    def _warnings(self, prediction: Values) -> Iterator[str]:
+        if self.C > 0:
+            yield f"These are the limit C → 0; the membrane lags by {self.C / self.g_L:.3g} ms."
+
+    @property
+    def _step(self) -> float:
+        return self.dt or round_step(
+            min(self.period / 2000, self.tau_h_minus / 200, self.tau_R / 20)
+        )
+
+    @property
+    def _settling(self) -> float:
+        if self.settling_time is not None:
+            return self.settling_time
+        return max(20 * self.tau_h_plus, 10 * self.tau_h_minus, 10 * self.C / self.g_L, self.period)
+
+    def _simulate(self, seed: int, threads: int) -> Run:
+        duration = self._settling + _MEASURED_CYCLES * self.period
+        cell, drive = self.part(IFB), self.part(SinusoidalDrive)
+        return run_driven(cell, drive, duration, dt=self._step, seed=seed, threads=threads)
+
+    def _measure(self, run: Run) -> Values:
+        voltage = run.traces["V_m"].isel(traced_cell=0)
+        cycle = excursions(voltage["time"], voltage, self.v_h, run.train(0), self._settling)
+        values = {name: field_of(cycle, name) for name in (*_LABELS, "period", "spikes")}
+        if self.variant == "rate":
+            values["spikes"] = Absent("rate cells send a rate, not spikes")
+        return values
+
+    def _violated(self, name: str) -> str | None:
+        """The assumption that these parameters break. It needs no run."""
+        orbits, lag = self._orbits(), self.C / self.g_L
+        orbit = orbits.stable
+        if self.variant != "rate" and self.v_reset <= self.v_h:
+            return "a spike resets the cell below v_h"
+        if self.variant != "rate" and self.v_u > self.v_h:
+            return "the drive excites, so spikes may last until the cell is back at v_h"
+        time = getattr(orbit, name, 0.0) or self.period
+        if lag > _LARGEST_LAG[name] * time:
+            return f"membrane not fast: C/g_L = {lag:.3g} ms"
+        margin = 0.01 + 2 * math.pi * lag / self.period
+        nearby = (
+            self.model_copy(update={"amplitude": self.amplitude * (1 + m)})
+            for m in (-margin, margin)
+        )
+        if any(bool(other._orbits().stable) != bool(orbit) for other in nearby):
+            return "too near the edge of 1:1 locking"
+        if orbit and orbit.multiplier ** (self._settling / self.period) > 0.01:
+            return "settling_time is too short for this orbit"
+        return None
+
+    def _checked_run(self, seed: int, threads: int) -> tuple[Run, list[Check]]:
+        # The first and last spike of a spiking cell span less than the time above threshold.
+        violated = {
+            name: self._violated(name) for name in list(_LABELS)[: 1 + (self.variant == "rate")]
+        }
+        run, orbit = self.simulate(seed=seed, threads=threads), self._orbits().stable
+        is_locked = abs((run.quantities["period"] or 0.0) / self.period - 1) < 0.01
+        tolerance = Tolerance(
+            relative=0.01,
+            absolute=2 * float(np.diff(run.traces["time"][:2])[0]),
+            reason="Each end is found to one sample, and the membrane is late at both.",
+        )
+        return run, [
+            Check(
+                name=f"{_LABELS[name]}: {self.variant} cell, C = {self.C:g}, {self.frequency:g} Hz",
+                theory=rebounding.value_of(field_of(orbit, name)),
+                simulation=run.quantities[name] if is_locked else None,
+                unit="ms",
+                tolerance=tolerance,
+                violated=reason,
+                note="" if is_locked else "not locked 1:1 in NEST",
+            )
+            for name, reason in violated.items()
+        ]
+
+    def _validate(self, seed: int, threads: int, full: bool) -> Iterator[Finding]:
+        fast = self.replace(variant="dynamic" if self.variant == "rate" else self.variant, C=0.02)
+        kinds = (self, self.replace(variant="rate", C=0.0), fast)
+        frequencies = (self.frequency, *(range(1, 11) if full else (1, 2, 5, 10)))
+        cases = list(dict.fromkeys(k.replace(frequency=f) for k in kinds for f in frequencies))
+        runs = {}
+        with progress(self.name, len(cases)) as advance:
+            for case in cases:
+                runs[case], checks = case._checked_run(seed, threads)
+                yield from checks
+                advance(1)
+        orbit = self._orbits().stable
+        profile = orbit.profile(np.linspace(0, orbit.period, 4000)) if orbit else None
+        yield Plot(
+            "cycle",
+            "One cycle in time and in the (v, h) plane, where the rate theory is the envelope of "
+            "the spikes (Figs 1 and 2).",
+            partial(rebounding.draw_cycle, profile, runs[self]),
+            shape=(1, 2),
+        )
+        yield Plot(
+            "frequency",
+            "The 1:1 orbit against frequency. NEST's time firing is from first spike to last.",
+            partial(self._draw_frequencies, list(runs.values())),
+            shape=(1, 2),
+        )
+
+    def _draw(self, run: Run, ax: "Axes") -> None:
+        ax.plot(run.traces["time"], run.traces["V_m"], color=VERMILION, linewidth=0.8)
+        ax.set(xlabel="Time (ms)", ylabel="v (mV)")
+
+    def _draw_frequencies(self, runs: list[Run], *axes: "Axes") -> None:
+        grid = np.geomspace(min(self.frequency, 1), max(self.frequency, 10), 100)
+        found = [self.replace(frequency=value)._orbits() for value in grid]
+        orbits = [each.stable or each.unstable for each in found]
+        stable = [bool(each.stable) or not each.all for each in found]
+        for ax, (name, label) in zip(axes, _LABELS.items(), strict=True):
+            times = [getattr(orbit, name, np.nan) for orbit in orbits]
+            rebounding.draw_branch(ax, grid, times, stable, "Rate theory")
+            rebounding.draw_runs(ax, runs, "frequency", name)
+            ax.set(xlabel="Frequency (Hz)", ylabel=f"{label.replace('v_h', '$v_h$')} (ms)")
+        axes[0].legend(fontsize="small")

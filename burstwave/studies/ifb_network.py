@@ -1,0 +1,343 @@
+"""The rate model of a network with any weight matrix (Coombes 2003, eq. 14)."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import BeforeValidator, ValidationInfo, model_validator
+
+from burstwave import analytic
+from burstwave.parameters import IFB, AlphaSynapse, described
+from burstwave.parameters.circuit import Array, Circuit, CircuitState, one_each
+from burstwave.parameters.ifb import SynapticRate, SynapticReversal, SynapticStrength
+from burstwave.progress import progress
+from burstwave.results import Absent, Run
+from burstwave.sim.ifb_circuit import round_step, run_circuit
+from burstwave.studies import rebounding
+from burstwave.studies._checks import Check, Tolerance
+from burstwave.studies._drawing import COLOURS, GREY
+from burstwave.studies._study import Finding, Study, Values
+from burstwave.studies._validation import Plot
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from burstwave.analytic.ifb import FixedPoint, FixedPoints, Trajectory
+
+_MOST_LISTED = 9
+_MOST_DRAWN = 3
+_TOLERANCE = Tolerance(
+    relative=0.02,
+    absolute=0.1,
+    reason="Each population is one cell, whose spikes leave a ripple in the conductance. A check "
+    "applies while they are at most 0.3/α apart.",
+)
+
+
+def _as_lists(value: Any, info: ValidationInfo) -> Any:
+    """Text as on the command line, an array, or one number for all."""
+    if isinstance(value, str):
+        try:
+            value = json.loads(value)
+        except (ValueError, RecursionError):
+            raise ValueError(
+                f"{info.field_name} = {value!r} must be numbers in brackets, as in [1, 2] or [[1, 0], [0, 1]]."
+            ) from None
+    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    return [value] if isinstance(value, int | float) else value
+
+
+Numbers = Annotated[tuple[float, ...], BeforeValidator(_as_lists)]
+Matrix = Annotated[tuple[Numbers, ...], BeforeValidator(_as_lists)]
+
+
+class _Numbered(dict[str, str]):
+    """Units in which N stands for any number."""
+
+    def __missing__(self, name: str) -> str:
+        return {**self}[re.sub(r"\d+", "N", name)]
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(re.sub(r"\d+", "N", str(name)))
+
+
+class IfbNetwork(IFB, Study):
+    """Fixed points and trajectories of IFB populations with your own weight matrix."""
+
+    name: ClassVar[str] = "ifb-network"
+    source: ClassVar[str] = "Coombes (2003), section III, eq. 14"
+    units: ClassVar[Mapping[str, str]] = _Numbered(
+        rate_N="Hz",
+        fixed_points="",
+        stable_points="",
+        point_N_rate_N="Hz",
+        point_N_growth_rate="1/ms",
+        point_N_frequency="Hz",
+    )
+
+    weights: Annotated[
+        Matrix, described("", "Row i, column j is from j to i; negative weights inhibit")
+    ] = ((1.0, -0.2), (0.5, 0.0))
+    g: SynapticStrength = 2.0
+    alpha: SynapticRate = 0.01
+    v_exc: SynapticReversal = 0.0
+    v_inh: SynapticReversal = -100.0
+    currents: Annotated[Numbers, described("µA/cm²", "Injected current: one, or one each")] = (0.0,)
+    v_h_each: Annotated[
+        Numbers | None, described("mV", "v_h of each population, to mix TC and RE; if unset, v_h")
+    ] = None
+    rate_function: Annotated[
+        Literal["exact", "paper"], described("", "The variant's true steady rate, or eq. 6")
+    ] = "exact"
+    start_rates: Annotated[Numbers, described("Hz", "Rates before the start: one, or one each")] = (
+        40.0,
+    )
+    start_h: Annotated[
+        Numbers | None, described("", "h at the start; if unset, settled at those rates")
+    ] = None
+    duration: Annotated[
+        float | None,
+        described(
+            "ms", "Simulated time, half of it measured; if unset, chosen to suit", gt=0, le=1e9
+        ),
+    ] = None
+    dt: rebounding.Step = None
+
+    @model_validator(mode="after")
+    def _is_a_circuit(self) -> Self:
+        self._start(self.circuit)
+        return self
+
+    @property
+    def circuit(self) -> Circuit:
+        cell = self.part(IFB)
+        thresholds = one_each("v_h_each", self.v_h_each or self.v_h, len(self.weights)).tolist()
+        cells = {v_h: cell.replace(v_h=v_h) for v_h in set(thresholds)}
+        return Circuit.from_matrix(
+            self.weights,
+            [cells[v_h] for v_h in thresholds],
+            excitation=AlphaSynapse(g=self.g, alpha=self.alpha, v_u=self.v_exc),
+            inhibition=AlphaSynapse(g=self.g, alpha=self.alpha, v_u=self.v_inh),
+            currents=self.currents,
+        )
+
+    def fixed_points(self) -> "FixedPoints":
+        """The fixed points of the rate model, with all their eigenvalues."""
+        return analytic.ifb.fixed_points(self.circuit, self.rate_function)
+
+    def trajectory(self, samples: int = 2001) -> "Trajectory | Absent":
+        """The rate model from `start_rates`, with its switch s."""
+        circuit = self.circuit
+        return analytic.ifb.trajectory(
+            circuit,
+            self._start(circuit),
+            self._duration,
+            samples=samples,
+            rate_function=self.rate_function,
+        )
+
+    def _start(self, circuit: Circuit) -> CircuitState:
+        return circuit.state(rates=self.start_rates, h=self.start_h)
+
+    @property
+    def _duration(self) -> float:
+        return self.duration or 40 * max(1 / self.alpha, self.tau_h_plus, self.C / self.g_L)
+
+    def _theory(self) -> Values:
+        found, path = self.fixed_points(), self.trajectory()
+        values: dict[str, float | Absent] = {
+            f"rate_{i}": path if isinstance(path, Absent) else _second_half(path)[:, i].mean()
+            for i in range(len(self.weights))
+        }
+        values |= {"fixed_points": len(found.all), "stable_points": len(found.stable)}
+        for k, point in enumerate(found.all[:_MOST_LISTED]):
+            values |= {f"point_{k}_rate_{i}": r for i, r in enumerate(point.rates[:_MOST_LISTED])}
+            steep = Absent(
+                f"{'stable' if point.stable else 'unstable'}, on the threshold, where f is infinitely steep"
+            )
+            leading = complex(point.eigenvalues[0])
+            frequency = 1000 * abs(leading.imag) / (2 * np.pi)
+            values[f"point_{k}_growth_rate"] = steep if point.on_threshold else leading.real
+            values[f"point_{k}_frequency"] = steep if point.on_threshold else frequency
+        return values
+
+    def _warnings(self, prediction: Values) -> Iterator[str]:
+        if len(self.weights) > 2 and not (found := self.fixed_points()).complete:
+            yield f"The fixed points were searched for by {found.search}."
+        if max(len(self.weights), prediction["fixed_points"] or 0) > _MOST_LISTED:
+            yield f"Only {_MOST_LISTED} points and populations are listed; fixed_points() has all."
+
+    def _simulate(self, seed: int, threads: int) -> Run:
+        circuit = self.circuit
+        dt = self.dt or round_step(min(self.tau_R / 50, 0.02 / self.alpha, self.tau_h_minus / 100))
+        return run_circuit(
+            circuit,
+            self._start(circuit),
+            self._duration,
+            dt=dt,
+            seed=seed,
+            threads=threads,
+            packet_interval=self.tau_R / self._packets,
+        )
+
+    @property
+    def _packets(self) -> int:
+        return 25 if self.variant == "rate" else 1
+
+    def _measure(self, run: Run) -> Values:
+        rates = (_steady_rate(run.train(i), run.duration) / self._packets for i in range(run.size))
+        return {f"rate_{i}": rate for i, rate in enumerate(rates)}
+
+    def _violated(self, path: "Trajectory | Absent") -> str | None:
+        """Why NEST's cells need not end where this trajectory does. It needs no run."""
+        if isinstance(path, Absent):
+            return path.reason
+        if self.rate_function == "paper" and (self.C or self.variant == "dynamic"):
+            return "eq. 6 is not the true rate of these cells"
+        late = _second_half(path)
+        if np.ptp(late, axis=0).max() > 0.01 * late.max():
+            return "the rate model has not come to rest in the second half of the run"
+        slowest = late[-1][late[-1] > 0].min(initial=np.inf) * self._packets
+        if (sparseness := 1000 * self.alpha / slowest) > 0.3:
+            return f"synapse not slow: α × interval = {sparseness:.2g}"
+        if self.alpha * self.C / self.g_L > 1:
+            return f"membrane not fast: αC/g_L = {self.alpha * self.C / self.g_L:.2g}"
+        return None
+
+    def _beside(self, point: "FixedPoint") -> "IfbNetwork":
+        """Started a little off a fixed point, by a different amount in each population."""
+        nudge = 1.1 + 0.05 * np.cos(np.arange(point.rates.size))
+        return self.replace(start_rates=nudge * point.rates + 0.5, start_h=None)
+
+    def _validate(self, seed: int, threads: int, full: bool) -> Iterator[Finding]:
+        found = self.fixed_points()
+        points = found.all[: 30 if full else 5]
+        cases = {"the start given": self} | {
+            f"beside point {k}": self._beside(point) for k, point in enumerate(points)
+        }
+        results = []
+        with progress(self.name, len(cases)) as advance:
+            for (label, case), point in zip(cases.items(), (None, *points), strict=True):
+                path = case.trajectory()
+                violated = case._violated(path) or case._why_fragile(path)
+                run = case.simulate(seed=seed, threads=threads)
+                results.append((path, run))
+                yield from case._checks(label, point, path, run, violated)
+                advance(1)
+        yield Plot(
+            "rates",
+            "The rate model (lines) and the inverse intervals of NEST's cells (dots) from each "
+            "start. Grey lines are fixed points, dashed where unstable.",
+            partial(self._draw_rates, points, results),
+            shape=(1, min(len(self.weights), _MOST_DRAWN)),
+        )
+        yield Plot(
+            "trajectory",
+            "The rate model from the start given: its voltage, h, and the switch s (shaded where 1).",
+            partial(
+                draw_trajectory, results[0][0], [f"Population {i}" for i in range(_MOST_DRAWN)]
+            ),
+            shape=(1, 2),
+        )
+
+    def _why_fragile(self, path: "Trajectory | Absent") -> str | None:
+        """A ripple or a lag acts like a small change of g, which must not change the outcome."""
+        for factor in (0.99, 1.01):
+            other = self.model_copy(update={"g": factor * self.g}).trajectory(samples=2)
+            if not (path and other and np.allclose(other.rate[-1], path.rate[-1], rtol=0.05)):
+                return "too near a fold or the edge of a basin: 1% in g changes the outcome"
+        return None
+
+    def _checks(
+        self,
+        label: str,
+        point: "FixedPoint | None",
+        path: "Trajectory | Absent",
+        run: Run,
+        violated: str | None,
+    ) -> Iterator[Check]:
+        measured = np.array(list(run.quantities.values()), dtype=float)
+        expected = None if isinstance(path, Absent) else _second_half(path).mean(axis=0)
+        if point is not None:
+            if expected is not None and point.stable and not _same(expected, point.rates):
+                violated = violated or "the start is outside this point's small basin"
+            name = f"{label.removeprefix('beside ')}, mean rate {point.rates.mean():.4g} Hz"
+            yield rebounding.stability_check(
+                name, point.stable, _same(measured, point.rates), violated
+            )
+            if not point.stable:
+                return
+            expected = point.rates
+        # In a large network, the populations that differ most.
+        misses = (
+            np.zeros(run.size) if expected is None else abs(measured - expected) - 0.02 * expected
+        )
+        for i in sorted(np.argsort(-misses)[:4]):
+            yield Check(
+                name=f"Rate of population {i}, from {label}",
+                theory=None if expected is None else float(expected[i]),
+                simulation=float(measured[i]),
+                unit="Hz",
+                tolerance=_TOLERANCE,
+                violated=violated,
+            )
+
+    def _draw_rates(
+        self,
+        points: "tuple[FixedPoint, ...]",
+        results: "list[tuple[Trajectory | Absent, Run]]",
+        *axes: "Axes",
+    ) -> None:
+        for i, ax in enumerate(axes):
+            for point in points:
+                ax.axhline(point.rates[i], ls="-" if point.stable else "--", color=GREY, lw=0.8)
+            for index, (path, run) in enumerate(results):
+                colour, train = COLOURS[index % len(COLOURS)], run.train(i)[:: self._packets]
+                if not isinstance(path, Absent):
+                    ax.plot(path.time, path.rate[:, i], color=colour)
+                shown = slice(None, None, 1 + train.size // 60)
+                middles, rates = (train[1:] + train[:-1]) / 2, 1000 / np.diff(train).clip(run.dt)
+                ax.plot(middles[shown], rates[shown], ".", color=colour)
+            ax.set(xlabel="Time (ms)", ylabel=f"Rate of population {i} (Hz)")
+
+
+def draw_trajectory(
+    path: "Trajectory | Absent", names: list[str], voltage: "Axes", gate: "Axes"
+) -> None:
+    """The voltage and h of the first few cells, over bands that show where s = 1."""
+    voltage.set(xlabel="Time (ms)", ylabel="v (mV)")
+    gate.set(xlabel="Time (ms)", ylabel="h, and s as bands", ylim=(-0.25, 1.05))
+    if isinstance(path, Absent):
+        return
+    for i, (name, colour) in enumerate(
+        zip(names[: min(path.v.shape[1], _MOST_DRAWN)], COLOURS, strict=False)
+    ):
+        voltage.plot(path.time, path.v[:, i], color=colour, label=name)
+        gate.plot(path.time, path.h[:, i], color=colour)
+        top = -0.05 - 0.07 * i
+        gate.fill_between(
+            path.time, top - 0.05, top, path.s[:, i].tolist(), color=colour, alpha=0.4
+        )
+    voltage.legend(fontsize="small", loc="upper right")
+
+
+def _second_half(path: "Trajectory") -> Array:
+    return path.rate[path.time.size // 2 :]
+
+
+def _same(rates: ArrayLike, others: ArrayLike) -> bool:
+    return np.allclose(rates, others, rtol=0.05, atol=0.1)
+
+
+def _steady_rate(train: Array, duration: float) -> float:
+    """Over the second half (Hz): from the intervals if the firing is steady, or else from the count."""
+    late = train[train > duration / 2]
+    if late.size > 2 and np.diff([duration / 2, *late, duration]).max() < 2 * np.median(
+        np.diff(late)
+    ):
+        return float(1000 * (late.size - 1) / np.ptp(late))
+    return 2000 * late.size / duration
