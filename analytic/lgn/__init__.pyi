@@ -1,0 +1,14 @@
+from .density import Density as Density
+from .diffusion_limit import diffusion_density as diffusion_density
+from .diffusion_limit import diffusion_rate as diffusion_rate
+from .evolution import Evolution as Evolution
+from .evolution import evolve as evolve
+from .single_cell import Burst as Burst
+from .single_cell import burst as burst
+from .single_cell import characteristic as characteristic
+from .single_cell import noiseless_rate as noiseless_rate
+from .steady import Equilibrium as Equilibrium
+from .steady import FrequencyResponse as FrequencyResponse
+from .steady import bump_top as bump_top
+from .steady import equilibrium as equilibrium
+from .steady import frequency_response as frequency_response

@@ -1,0 +1,59 @@
+"""The closed forms for one cell under a constant current, against that cell in NEST."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from burstwave import analytic
+from burstwave.parameters.lgn import LGN
+from burstwave.results import Absent
+from burstwave.sim.lgn import noiseless_cell
+from burstwave.studies._checks import Check, PaperComparison, Tolerance
+from burstwave.studies._study import Finding
+from burstwave.studies.lgn_rate import sampling
+
+_REASON = "Spikes are reported on NEST's grid, and the cell follows a cubic between events."
+
+
+def findings(cell: LGN) -> Iterator[Finding]:
+    current = sampling.paper_current(cell, 1.33)
+    run = noiseless_cell(cell, current, cell.v_reset, 0.0, 20 * cell.tau_m)
+    times = run.spike_times
+    yield Check(
+        name=f"Noiseless rate (eq. 30): I = {current:g} µA/cm²",
+        theory=analytic.lgn.noiseless_rate(cell, current),
+        simulation=1000 * times.size / float(times[-1]) if times.size else 0.0,
+        unit="Hz",
+        tolerance=Tolerance(relative=1e-3, reason=_REASON),
+        violated="the reset is below v_h, so h is not 0" if cell.v_reset < cell.v_h else None,
+    )
+
+    current = sampling.paper_current(cell, 0.05)
+    burst = analytic.lgn.burst(cell, current)
+    if isinstance(burst, Absent):
+        return
+    run = noiseless_cell(cell, current, cell.v_h, 1.0, 20 * cell.tau_h_minus)
+    # After the end, h recovers and the cell may burst again.
+    times = run.spike_times[run.spike_times <= (burst.end or np.inf) + 2 * run.dt]
+    yield Check(
+        name=f"Spikes in a burst (eq. 25): I = {current:g} µA/cm²",
+        theory=len(burst.spike_times),
+        simulation=times.size,
+        unit="",
+        tolerance=Tolerance(reason="A count."),
+    )
+    yield Check(
+        name="Time of that burst's last spike",
+        theory=burst.spike_times[-1] if burst.spike_times else None,
+        simulation=float(times[-1]) if times.size else None,
+        unit="ms",
+        tolerance=Tolerance(relative=1e-3, absolute=run.dt, reason=_REASON),
+    )
+    if sampling.is_the_papers(cell):
+        yield PaperComparison(
+            name="Spikes in a burst at I = 0.05 µA/cm² (Fig. 2)",
+            paper=4,
+            ours=len(burst.spike_times),
+            unit="",
+            tolerance=Tolerance(reason="A count."),
+        )

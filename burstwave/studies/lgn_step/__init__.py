@@ -1,0 +1,5 @@
+"""The lgn-step study."""
+
+from burstwave.studies.lgn_step.study import LgnStep
+
+__all__ = ["LgnStep"]
