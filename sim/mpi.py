@@ -20,6 +20,7 @@ _LAUNCHERS = {
     "MV2_COMM_WORLD_SIZE": "MV2_COMM_WORLD_RANK",
     "SLURM_STEP_NUM_TASKS": "SLURM_PROCID",
 }
+_FATAL_WITHOUT_MPI = {"OMPI_COMM_WORLD_SIZE", "PMI_RANK", "PMIX_RANK", "MPI_LOCALNRANKS"}
 _GET_MPI = (
     "pip install --force-reinstall --no-binary nest-simulator -C cmake.define.with-mpi=ON "
     "nest-simulator==3.10.0 mpi4py"
@@ -80,7 +81,7 @@ def _nest_lacks_mpi() -> bool:
 @functools.cache
 def _world() -> Any:
     started = launched()[1]
-    if (started > 1 or "OMPI_COMM_WORLD_SIZE" in os.environ) and _nest_lacks_mpi():
+    if (started > 1 or os.environ.keys() & _FATAL_WITHOUT_MPI) and _nest_lacks_mpi():
         raise BuildError(
             "This was started by mpirun or srun, but NEST was built without MPI, so each rank would "
             f"simulate the whole network. Use --threads instead, or build NEST with MPI: {_GET_MPI}"

@@ -83,7 +83,8 @@ def analyze(
         spikes = spikes.select(cell or (), population=population)
     analysis = measure_all(spikes, start=start, stop=stop, **settings)
     settings |= dict(zip(("start", "stop"), analysis.window, strict=True))
-    output.print_answer(None, settings, analysis.quantities, as_json)
+    wave = {"wave": analysis.wave} if analysis.wave else {}
+    output.print_answer(None, settings, analysis.quantities, as_json, **wave)
     if csv:
         write_csv(csv, analysis.cells)
     if plot:

@@ -43,8 +43,13 @@ def print_quantities(study: "Study", quantities: "Quantities", as_json: bool) ->
 
 
 def print_answer(
-    study: str | None, parameters: Mapping[str, Any], quantities: "Quantities", as_json: bool
+    study: str | None,
+    parameters: Mapping[str, Any],
+    quantities: "Quantities",
+    as_json: bool,
+    **verdicts: str,
 ) -> None:
+    """`verdicts` are the answers that are words, such as the kind of a wave."""
     from burstwave.report import wording
 
     if as_json:
@@ -53,6 +58,7 @@ def print_answer(
             "parameters": dict(parameters),
             "quantities": dict(quantities),
             "units": dict(quantities.units),
+            **verdicts,
         }
         if quantities.notes:
             answer["notes"] = dict(quantities.notes)
@@ -67,7 +73,8 @@ def print_answer(
             (name, shown(value), quantities.units[name], quantities.notes.get(name, ""))
             for name, value in quantities.items()
         )
-        print_table(("Quantity", "Value", "Unit", "Note"), rows)
+        words = [(name, verdict, "", "") for name, verdict in verdicts.items()]
+        print_table(("Quantity", "Value", "Unit", "Note"), [*rows, *words])
     for warning in quantities.warnings:
         say(f"Warning: {warning}")
 

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from burstwave.measure import adaptation, bursts, cycles, entropy, firing, front, transfer
+from burstwave.errors import InputError
+from burstwave.measure import adaptation, bursts, cycles, entropy, firing, front, transfer, waves
 from burstwave.measure._trains import TIE, Window, inside
 from burstwave.measure.spikes import Spikes
 from burstwave.results import Absent, Quantities, Run
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _Rows = Iterator[tuple[str, float | Absent, str]]  # Name, value and unit.
+_LEAST_POSITIONS = 4
 _RUNAWAY = 1000.0  # Hz; Shao et al. (2009) call anything faster diverging.
 
 
@@ -27,6 +29,8 @@ class Analysis:
     window: Window
     quantities: Quantities
     cells: Mapping[str, NDArray[Any]]
+    wave: waves.Kind | None
+    """Smooth, lurching, irregular or failed, if the cells have positions."""
 
     def plot(self, *, bin_width: float | None = None, axes: Any = None) -> "Figure":
         """The raster, the population rate and the interval histogram, on three axes if given."""
@@ -81,8 +85,22 @@ def analyze(
     if spikes.size == 1:
         curve = adaptation.isi_curve(times[:10_000], onset=window[0])
         rows += _fields(curve, adapted_isi=("A", "ms"), adaptation_time=("B", "ms"))
+    wave = None
     if spikes.positions is not None:
-        rows += _front(times, cells, spikes.positions, spikes.position_unit, stretch)
+        edge = _front(times, cells, spikes.positions, stretch)
+        wave = None if isinstance(edge, Absent) else edge.kind
+        length = spikes.position_unit or "position units"
+        rows += _fields(
+            edge,
+            speed=("speed", f"{length}/ms"),
+            speed_error=("speed_error", f"{length}/ms"),
+            lurch_period=("period", "ms"),
+            lurch_size=("cluster_size", length),
+        )
+    elif stretch is not None:
+        raise InputError(
+            "A stretch of the wave front needs the cells' positions. Give --positions."
+        )
 
     warnings = list(spikes.warnings)
     if spikes.span is None and stop is None and times.size:
@@ -98,7 +116,7 @@ def analyze(
             "has run away has no meaningful burst score."
         )
     values, units = ({row[0]: row[column] for row in rows} for column in (1, 2))
-    return Analysis(spikes, window, Quantities(values, units, tuple(warnings)), table)
+    return Analysis(spikes, window, Quantities(values, units, tuple(warnings)), table, wave)
 
 
 def _by_cell(
@@ -183,19 +201,16 @@ def _front(
     times: NDArray[np.float64],
     cells: NDArray[np.int64],
     positions: NDArray[np.float64],
-    unit: str,
     stretch: tuple[float, float] | None,
-) -> _Rows:
+) -> waves.Front | Absent:
     places = np.unique(positions)
-    found: object = Absent("a front needs cells at three positions or more")
-    if stretch is None and places.size >= 3:
-        # The ends are left out, since a wave is started at one and feels the other.
-        margin = places.size // 4 if places.size > 4 else 0
-        stretch = (places[margin], places[-1 - margin])
-    if stretch is not None:
-        found = front.front_speed(times, cells, positions, stretch)
-    speed_unit = f"{unit or 'position units'}/ms"
-    yield from _fields(found, speed=("speed", speed_unit), speed_error=("error", speed_unit))
+    if places.size < _LEAST_POSITIONS:
+        return Absent(f"a front needs cells at {_LEAST_POSITIONS} positions or more")
+    # The ends are left out, since a wave is started at one and feels the other.
+    margin = min(places.size // 4, (places.size - _LEAST_POSITIONS) // 2)
+    return waves.classify_front(
+        times, cells, positions, stretch or (places[margin], places[-1 - margin])
+    )
 
 
 def _fields(result: object, **wanted: tuple[str, str]) -> _Rows:

@@ -26,7 +26,7 @@ _START = (
     "import sys; sys.path[:] = sys.argv[1:]; from burstwave.studies._workers import serve; serve()"
 )
 # With these, a worker's NEST would take itself for a rank of the job that started its parent.
-_LAUNCHER_VARIABLES = ("OMPI_", "PMI_", "PMIX_", "MV2_COMM_", "SLURM_STEP_")
+_LAUNCHER_VARIABLES = ("OMPI_", "PMI_", "PMIX_", "MPI_LOCAL", "MV2_COMM_", "SLURM_STEP_")
 
 
 class Worker:

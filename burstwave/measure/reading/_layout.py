@@ -60,7 +60,6 @@ def find_layout(lines: list[str], role: Role, choices: Choices) -> Layout:
     header = header or [""] * max(map(len, rows[:_ROWS_TRIED]), default=0)
     used = [i for i, h in enumerate(header) if h or any(row[i : i + 1] > [""] for row in rows)]
     value, cell = _columns(header, used, rows, role, choices)
-    values = (row[value] for row in _rows(lines[skipped:], delimiter) if value < len(row))
     names = [row[cell] for row in rows if cell is not None and cell < len(row)]
     return Layout(
         delimiter=delimiter,
@@ -68,7 +67,7 @@ def find_layout(lines: list[str], role: Role, choices: Choices) -> Layout:
         header=header,
         value=value,
         cell=cell,
-        decimal=choices.decimal or _decimal_mark(values, delimiter, len(used)),
+        decimal=choices.decimal or _decimal_mark(lines[skipped:], delimiter, value, len(used)),
         trust_groups=choices.decimal is not None,
         numbered=all(re.fullmatch("0|[1-9][0-9]*", name) for name in names),
     )
@@ -205,10 +204,14 @@ def _could_be_values(column: int, pair: list[int], rows: list[list[str]]) -> boo
     )
 
 
-def _decimal_mark(values: Iterable[str], delimiter: str, columns: int) -> str:
+def _decimal_mark(lines: list[str], delimiter: str, column: int, columns: int) -> str:
+    """The mark of the first number that can be read in one way only."""
     usual = "," if delimiter == ";" else "."
+    sign_of_the_other = {";": ".", ",": '"'}.get(delimiter, ",")
+    if not any(sign_of_the_other in line for line in lines):
+        return usual
     unusual = ""
-    for value in values:
+    for value in (row[column] for row in _rows(lines, delimiter) if column < len(row)):
         marks = decimal_marks(value)
         if marks == "," and columns == 1 and delimiter != ",":
             raise InputError(

@@ -1,0 +1,133 @@
+import csv
+import json
+import re
+
+import numpy as np
+import pytest
+import xarray as xr
+from matplotlib.figure import Figure
+
+from burstwave import BuildError, InputError, sweep
+
+
+def test_the_dataset_is_labelled_and_nest_scatters_about_the_theory(toy):
+    found = sweep.run(
+        toy(), {"drive": [0, 50, 200], "size": [10, 20]}, mode="both", trials=3, workers=0
+    )
+    assert found.rate.dims == ("drive", "size", "trial")
+    assert found.theory_rate.dims == ("drive", "size")
+    assert (found.drive.units, found.rate.units) == ("Hz", "Hz")
+    standard_error = np.sqrt(found.drive / found["size"])
+    assert (abs(found.rate - found.theory_rate) <= 6 * standard_error).all()
+    assert (found.rate.sel(drive=200).std("trial") > 0).all()
+    assert found.theory_interval.sel(drive=0).isnull().all()
+    assert (found.theory_reason.sel(drive=0) == "interval: silent").all()
+
+
+def test_a_point_depends_on_neither_order_nor_workers_nor_its_neighbours(toy):
+    here = sweep.run(toy(), {"drive": [30, 60, 90], "size": [3, 4]}, trials=2, workers=0)
+    there = sweep.run(
+        toy(), {"size": [4, 3], "drive": np.array([90.0, 30, 10, 60])}, trials=3, workers=2
+    )
+    xr.testing.assert_equal(there.sel(here.coords).transpose(*here.rate.dims), here)
+    alone = sweep.run(toy(size=4), {"drive": [60]}, workers=0)
+    assert alone.rate.item() == here.rate.sel(drive=60, size=4, trial=0)
+    assert np.unique(here.seed).size == here.seed.size
+    assert (
+        toy(size=4, drive=60).simulate(seed=alone.seed.item()).quantities.rate == alone.rate.item()
+    )
+    assert sweep.run(toy(size=4), {"drive": [60]}, seed=2, workers=0).seed != alone.seed
+
+
+def test_points_that_fail_are_recorded_and_the_others_go_on(toy):
+    faults = ["segfault", "raises", "diverges", "none"]
+    found = sweep.run(toy(), {"fault": faults, "drive": [-1, 5]}, mode="theory", workers=1)
+    valid = found.sel(drive=5)
+    assert valid.status.to_numpy().tolist() == ["crashed", "failed", "diverged", "done"]
+    reasons = ["Segmentation fault", "KeyError: 'on purpose'", "on purpose", ""]
+    assert all(
+        part in reason for part, reason in zip(reasons, valid.reason.to_numpy(), strict=True)
+    )
+    np.testing.assert_array_equal(valid.rate, [np.nan, np.nan, np.nan, 5])
+    assert "drive = -1.0 is not allowed" in found.reason.sel(drive=-1, fault="none").item()
+
+
+def test_a_missing_tool_stops_the_sweep_and_is_not_held_against_a_point(toy, tmp_path):
+    with pytest.raises(BuildError, match="on purpose"):
+        sweep.run(
+            toy(fault="no compiler"),
+            {"drive": [1, 2]},
+            mode="theory",
+            workers=1,
+            out=tmp_path / "s.nc",
+        )
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_worker_starts_once_for_all_its_points(toy, evaluations):
+    sweep.run(toy(pause=0.01), {"drive": range(40)}, mode="theory", workers=2)
+    assert len(evaluations()) == 40
+    assert len({process for _, process, _ in evaluations()}) <= 2
+
+
+@pytest.mark.parametrize(
+    ("over", "options", "message"),
+    [
+        ({"driv": [1]}, {}, "Did you mean 'drive'"),
+        ({"drive": []}, {}, "one or more values"),
+        ({"drive": [1, 1.0]}, {}, "each once"),
+        ({"drive": [np.nan]}, {}, "finite"),
+        ({"drive": 3}, {}, "list of values"),
+        ({"drive": [-1, -2]}, {}, "drive = -1.0 is not allowed"),
+        ({"size": [1.5]}, {}, "size = 1.5 is not allowed"),
+        ({"drive": range(2000), "size": range(1, 2000)}, {}, "3,998,000 evaluations"),
+        ({"drive": [1]}, {"trials": 0}, "trials = 0"),
+        ({"drive": [1]}, {"mode": "theory", "trials": 2}, "no trials"),
+        ({"drive": [1]}, {"workers": -1}, "workers = -1"),
+        ({"drive": [1]}, {"workers": 2, "scheduler": "unused"}, "not both"),
+    ],
+)
+def test_a_bad_sweep_is_refused_before_any_work(toy, evaluations, over, options, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        sweep.run(toy(), over, **options)
+    assert evaluations() == []
+
+
+def test_plots_show_the_datasets_own_numbers(toy):
+    found = sweep.run(
+        toy(), {"drive": [100, 1, 10], "size": [2, 4]}, mode="both", trials=2, workers=0
+    )
+    line = sweep.plot(found.sel(size=4), ax=Figure().add_subplot())
+    rates = found.rate.sel(size=4).sortby("drive")
+    markers, _, [bars] = line.containers[0]
+    np.testing.assert_allclose(markers.get_ydata().astype(float), rates.mean("trial"))
+    np.testing.assert_allclose(
+        [np.ptp(bar[:, 1]) for bar in bars.get_segments()], np.ptp(rates.values, 1)
+    )
+    assert (line.get_xscale(), line.get_xlabel(), line.get_ylabel()) == (
+        "log",
+        "drive (Hz)",
+        "rate (Hz)",
+    )
+    mesh = sweep.plot(found, "interval", Figure().add_subplot()).collections[0]
+    np.testing.assert_allclose(mesh.get_array(), [[1000, 100, 10]] * 2)
+    with pytest.raises(InputError, match="Did you mean 'rate'"):
+        sweep.plot(found, "rat")
+
+
+def test_the_command_writes_every_output(start_sweep, tmp_path):
+    process = start_sweep(
+        "--over drive=0:0.3:4 --over fault=none,raises --mode theory --workers 1 "
+        "--out s.nc --csv s.csv --plot s.png --json"
+    )
+    out, err = process.communicate()
+    assert process.returncode == 0, err
+    answer = json.loads(out)
+    assert answer["coordinates"] == {"drive": [0, 0.1, 0.2, 0.3], "fault": ["none", "raises"]}
+    assert answer["quantities"]["rate"] == [[0, None], [0.1, None], [0.2, None], [0.3, None]]
+    assert "4 failed: KeyError" in err
+    rows = list(csv.DictReader((tmp_path / "s.csv").read_text().splitlines()))
+    assert len(rows) == 8
+    assert [rows[2][name] for name in ("drive", "fault", "interval")] == ["0.1", "none", "10000.0"]
+    assert [rows[3][name] for name in ("interval", "status")] == ["", "failed"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["s.csv", "s.nc", "s.png"]
