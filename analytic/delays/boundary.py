@@ -98,15 +98,13 @@ class _ParameterPlane:
             if not (low - slack <= x <= high + slack and abs(unknowns[1]) < 14):
                 return np.full(unknowns.size, np.nan)
             network = self.family(min(max(x, low), high), y)
-            rest = unknowns[2:] if moves else seed.state
+            rest = hopf.expanded(unknowns[2:]) if moves else seed.state
             miss = _distance_from_hopf(network, rest, frequency)
             drift = equilibria.imbalance(network, rest) if moves else ()
             return np.array([miss.real, miss.imag, *drift])
 
-        start = [x, 0.0, *(seed.state if moves else ())]
-        scale = [high - low, _LOG_FREQUENCY_SCALE] + [hopf.state_scale(seed.state)] * (
-            len(start) - 2
-        )
+        start = [x, 0.0, *(np.arcsinh(seed.state) if moves else ())]
+        scale = [high - low, _LOG_FREQUENCY_SCALE] + [hopf.STATE_SCALE] * (len(start) - 2)
         branch = follow_branch(
             hopf.extended(residual, self.y_bounds),
             start,
@@ -118,7 +116,7 @@ class _ParameterPlane:
         )
         xs, ys = np.clip(branch.states[:, 0], low, high), branch.parameter
         frequency = seed.frequency * np.exp(branch.states[:, 1])
-        states = branch.states[:, 2:] if moves else [seed.state] * xs.size
+        states = np.sinh(branch.states[:, 2:]) if moves else [seed.state] * xs.size
         first, last = (
             "bound" if min(x_end - low, high - x_end) < 1e-6 * (high - low) else end
             for x_end, end in zip(xs[[0, -1]], branch.ends, strict=True)
@@ -142,7 +140,7 @@ class _ParameterPlane:
                 (curve.y - y) / np.ptp(self.y_bounds),
                 np.log(curve.frequency / seed.frequency) / _LOG_FREQUENCY_SCALE,
                 [
-                    (point.state - seed.state) / hopf.state_scale(seed.state)
+                    (np.arcsinh(point.state) - np.arcsinh(seed.state)) / hopf.STATE_SCALE
                     for point in curve.points
                 ],
             ]

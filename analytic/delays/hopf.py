@@ -18,6 +18,9 @@ from burstwave.analytic.delays.normal_form import Family, HopfPoint
 from burstwave.analytic.delays.spectrum import Plane
 from burstwave.errors import InputError
 
+STATE_SCALE = 2.0
+"""A change of arcsinh u that counts as much as the whole range of a parameter."""
+
 _DEEPEST = 40  # Halvings of an interval.
 _DEEPEST_FOR_ONE_ROOT = 5  # A real root's crossing can hide that of a pair going the other way.
 
@@ -93,9 +96,12 @@ def extended(
     return reflected
 
 
-def state_scale(*states: Real) -> float:
-    """What counts as a large change of state, in continuation."""
-    return 2 * (1 + float(np.abs(states).max()))
+def expanded(compressed: Real) -> Real:
+    """The state whose arcsinh this is, and NaN where a branch has run off to infinity.
+
+    Branches are followed in arcsinh u, so that steps are relative once u is large.
+    """
+    return np.where(np.abs(compressed) < 15, np.sinh(compressed), np.nan)
 
 
 class _Lost(Exception):
@@ -143,7 +149,7 @@ def _branches(
         starts = [(low, equilibria.chosen_fixed_point(family(low), state))]
     geometric = np.geomspace(low if low > 0 else 1e-4 * (high - low), high - min(low, 0), samples)
     grid = np.union1d(np.linspace(low, high, samples + 1), geometric[1:-1] + min(low, 0)).tolist()
-    residual = extended(lambda u, value: equilibria.imbalance(family(value), u), bounds)
+    residual = extended(lambda v, value: equilibria.imbalance(family(value), expanded(v)), bounds)
     visited: list[tuple[float, Real]] = []
     for end, start in starts:
         if any(
@@ -154,9 +160,10 @@ def _branches(
         if all(equilibria.is_fixed_point(family(value), start) for value in grid):
             branch = [(value, start) for value in grid]
         else:
-            scale = state_scale(*(u for _, u in starts))
-            curve = follow_branch(residual, start, end, bounds, scale=scale, step=0.5 / samples)
-            branch = list(zip(curve.parameter.tolist(), curve.states, strict=True))
+            curve = follow_branch(
+                residual, np.arcsinh(start), end, bounds, scale=STATE_SCALE, step=0.5 / samples
+            )
+            branch = list(zip(curve.parameter.tolist(), np.sinh(curve.states), strict=True))
         visited += [branch[0], branch[-1]]
         yield branch
 
@@ -210,8 +217,11 @@ def _crossings(
     if depth < _DEEPEST:
         yield from _crossings(first, middle, every_pair, depth + 1)
         yield from _crossings(middle, second, every_pair, depth + 1)
-    elif middle.root is not None and abs(middle.root.real) < 1e-6 * abs(middle.root):
-        yield middle, middle.root  # Several pairs cross together, as in a symmetric network.
+        return
+    # Several pairs cross together, as in a symmetric network.
+    calmer = first if first.plane.unstable == fewer else second
+    if calmer.root is not None and abs(calmer.root.real) < 1e-6 * abs(calmer.root):
+        yield calmer, calmer.root
 
 
 def _follow_to_axis(first: _Node, second: _Node) -> tuple[_Node, complex] | None:

@@ -12,11 +12,10 @@ from sympy.codegen.cfunctions import expm1, log1p
 from burstwave.analytic.delays.model import Complex, DiscreteDelays, GammaDelay, Real, UniformDelay
 from burstwave.parameters.delays import Kernel
 
-NO_DELAY = DiscreteDelays(delays=(0.0,))
 S = sympy.Symbol("s")
 _A, _B = sympy.symbols("a b", positive=True)
 # A kernel is a sum of terms of one form. log1p and expm1 keep narrow kernels accurate.
-_FORMS = {
+_FORMS: dict[type, Any] = {
     DiscreteDelays: _B * sympy.exp(-S * _A),
     GammaDelay: sympy.exp(-_A * log1p(S * _B)),
     UniformDelay: -sympy.exp(-S * _A) * expm1(-S * _B) / (S * _B),
@@ -99,4 +98,4 @@ class Transforms:
     def envelope(self, rate: float, frequency: float) -> Real:
         """For each kernel, a bound on |H| where Re s ≥ rate and |Im s| ≥ frequency."""
         corner, on_axis = np.abs(self(np.array([complex(rate, frequency), rate]))[0])
-        return np.where(self._is_gamma, corner, on_axis)
+        return np.asarray(np.where(self._is_gamma, corner, on_axis))

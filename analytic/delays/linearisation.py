@@ -1,6 +1,6 @@
 """The characteristic matrix in numbers: Δ(s) = diag(τs + 1) − W ∘ H(s) diag f′(u)."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -9,8 +9,10 @@ from burstwave.analytic.delays import kernels
 from burstwave.analytic.delays.gain import gain
 from burstwave.analytic.delays.model import Complex, RateNetwork, Real
 from burstwave.errors import InputError
+from burstwave.parameters.delays import NO_DELAY
 
 _ENTRIES_AT_ONCE = 200_000
+_transforms_of = lru_cache(maxsize=8)(kernels.Transforms)  # Most scans leave the delays alone.
 
 
 class Linearisation:
@@ -23,7 +25,7 @@ class Linearisation:
         self.kernels = [network.kernels[i] for i in used]
         self._index = np.zeros(coupling.shape, dtype=np.intp)
         self._index[connected] = index
-        self._transforms = kernels.Transforms(self.kernels or [kernels.NO_DELAY])
+        self._transforms = _transforms_of(tuple(self.kernels) or (NO_DELAY,))
 
     @classmethod
     def about(cls, network: RateNetwork, state: Real) -> "Linearisation":
@@ -86,7 +88,7 @@ class Linearisation:
         return float(np.abs(np.linalg.eigvals(bound)).max()) if np.isfinite(bound).all() else np.inf
 
     def root_near(self, guess: complex) -> complex | None:
-        """A root by successive linear problems (Ruhe 1973), which repeated roots do not slow."""
+        """A root by successive linear problems, which repeated roots do not slow."""
         s, tail = complex(guess), kernels.tail_rate(self.kernels)
         for _ in range(25):
             with np.errstate(all="ignore"):

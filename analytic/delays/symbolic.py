@@ -36,7 +36,7 @@ def characteristic_matrix(network: RateNetwork, state: ArrayLike | None = None) 
 
 
 def characteristic_function(network: RateNetwork, state: ArrayLike | None = None) -> Any:
-    """det Δ(s), whose zeros are the characteristic roots (for the pair, Meyer et al. 2008, eq. 7)."""
+    """det Δ(s), whose zeros are the characteristic roots (for the pair, Shao 2009, ch. 4, eq. 7)."""
     if network.size > _MOST_UNITS_EXPANDED:
         raise InputError(
             f"The determinant of {network.size} units is too long to write out; the limit is "

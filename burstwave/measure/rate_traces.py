@@ -26,7 +26,7 @@ class Cycle:
 def growth_rate(time: Real, trace: Real) -> float | Absent:
     """The exponent of the mode that is largest at the end of a sum of exponentials.
 
-    The matrix pencil (Hua and Sarkar 1990) separates the modes, so the others need not have died.
+    The matrix pencil separates the modes, so the others need not have died.
     """
     every = 1 + time.size // _PENCIL_SAMPLES
     time, trace = time[::every], trace[::every]
@@ -53,7 +53,7 @@ def growth_rate(time: Real, trace: Real) -> float | Absent:
 def last_cycle(time: Real, trace: Real) -> Cycle | Absent:
     """Period and extremes over the last three turns, between upward crossings of the mid-level."""
     late = trace[trace.size // 2 :]
-    if not late.size or np.ptp(late) <= 1e-9 * np.abs(trace).max():
+    if late.size > 1 and np.ptp(late) <= 1e-9 * np.abs(trace).max():
         return Absent("the activity comes to rest")
     ending = trace[-max(trace.size // 4, 1) :]
     height = trace - (ending.max() + ending.min()) / 2
@@ -89,7 +89,7 @@ def radii_on_rays(time: Real, orbit: Real, rays: int = 360) -> list[tuple[Real, 
 
 
 def approach_time(time: Real, orbit: Real, *, to_cycle: bool = False) -> float | Absent:
-    """The time constant of convergence, as the mean of fits along 360 rays (Meyer et al. 2008).
+    """The time constant of convergence, as the mean of fits along 360 rays (Shao 2009, ch. 4).
 
     Each fit regresses on time the logarithm of the distance to the origin or, with `to_cycle`, to
     the ray's last radius while that distance is between 0.01% and 10% of it.

@@ -3,8 +3,8 @@
 import math
 import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,6 +15,7 @@ from burstwave.parameters._base import Parameters, described
 
 _Time = Annotated[float, described("time", "Delay", ge=0, le=1e12)]
 _Variance = Annotated[float, described("time²", "Variance of the delay", ge=0, le=1e24)]
+_ROWS = (list, tuple, np.ndarray)
 _NEGLIGIBLE_CV = 1e-7  # Its square is lost in rounding.
 
 
@@ -50,7 +51,7 @@ class DiscreteDelays(Parameters):
 
 
 class GammaDelay(Parameters):
-    """A gamma distribution of delays (Meyer et al. 2008, eq. 6). Without variance, a single delay."""
+    """A gamma distribution of delays (Shao 2009, ch. 4, eq. 6). Without variance, a single delay."""
 
     mean: _Time
     variance: _Variance
@@ -112,6 +113,7 @@ class UniformDelay(Parameters):
 
 
 Kernel = DiscreteDelays | GammaDelay | UniformDelay
+NO_DELAY = DiscreteDelays(delays=(0.0,))
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -130,6 +132,7 @@ class RateNetwork:
     kernels: tuple[Kernel, ...]
     """The distinct kernels. That from unit j to unit i is `kernels[kernel_index[i, j]]`."""
     kernel_index: NDArray[np.intp]
+    _given_delays: Any = field(repr=False)
 
     def __init__(
         self,
@@ -144,6 +147,7 @@ class RateNetwork:
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
             raise InputError(f"weights must be a square matrix; its shape is {matrix.shape}.")
         vars(self)["weights"] = matrix
+        delays = delays.tolist() if isinstance(delays, np.ndarray) else delays
         kernels, index = _distinct_kernels(delays, matrix)
         vars(self).update(
             tau=self.per_unit("tau", tau),
@@ -151,6 +155,7 @@ class RateNetwork:
             gain=_checked_gain(gain, self.size),
             kernels=kernels,
             kernel_index=index,
+            _given_delays=[list(row) for row in delays] if isinstance(delays, _ROWS) else delays,
         )
         if self.tau.min() <= 0:
             raise InputError(f"tau = {self.tau.min():g} is not allowed: it must be positive.")
@@ -169,7 +174,7 @@ class RateNetwork:
     def replace(self, **changes: Any) -> "RateNetwork":
         """A checked copy with some arguments changed."""
         values = {name: getattr(self, name) for name in ("weights", "tau", "inputs", "gain")}
-        values["delays"] = self.kernels[0] if len(self.kernels) == 1 else self.delays
+        values["delays"] = self._given_delays
         for name in changes.keys() - values.keys():
             raise InputError(f"RateNetwork has no parameter {name!r}. {suggest(name, values)}")
         return RateNetwork(**values | changes)
@@ -196,7 +201,7 @@ def _numbers(name: str, value: ArrayLike) -> NDArray[np.float64]:
 
 def _as_kernel(delay: Any) -> Kernel:
     if isinstance(delay, numbers.Real):
-        return DiscreteDelays(delays=(delay,))
+        return DiscreteDelays(delays=(cast(float, delay),))
     if not isinstance(delay, Kernel):
         raise InputError(
             f"{delay!r} is not a delay. Give a number, GammaDelay, UniformDelay or DiscreteDelays."
@@ -213,13 +218,9 @@ def _distinct_kernels(
     delays: Any, weights: NDArray[np.float64]
 ) -> tuple[tuple[Kernel, ...], NDArray[np.intp]]:
     size, index = len(weights), np.zeros(weights.shape, dtype=np.intp)
-    if isinstance(delays, np.ndarray):
-        delays = delays.tolist()
-    if not isinstance(delays, list | tuple):
+    if not isinstance(delays, _ROWS):
         return (_as_kernel(delays),), index
-    if len(delays) != size or any(
-        not isinstance(row, list | tuple | np.ndarray) or len(row) != size for row in delays
-    ):
+    if len(delays) != size or any(not isinstance(row, _ROWS) or len(row) != size for row in delays):
         raise InputError(
             f"delays must be one kernel, or {size} rows of {size}. "
             "For measured samples, use DiscreteDelays(delays=samples) or GammaDelay.fit(samples)."
@@ -230,7 +231,9 @@ def _distinct_kernels(
             raise InputError(f"weights[{i}][{j}] = {weights[i, j]:g} has no delay. Use 0 for none.")
     for i, row in enumerate(delays):
         for j, delay in enumerate(row):
-            index[i, j] = found.setdefault(_as_kernel(0.0 if delay is None else delay), len(found))
+            index[i, j] = found.setdefault(
+                NO_DELAY if delay is None else _as_kernel(delay), len(found)
+            )
     return tuple(found), index
 
 

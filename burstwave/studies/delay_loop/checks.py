@@ -43,7 +43,8 @@ def findings(loop: DelayLoop, threads: int, full: bool) -> Iterator[Finding]:
     onset, _ = loop.crossings()
     critical = None if isinstance(onset, Absent) else onset.parameter
     around = loop.replace(duration=None)
-    yield growth_check(loop, loop.probe(threads))
+    probe = loop.probe(threads)
+    yield growth_check(loop, probe)
     if critical and around.least_mean < 0.8 * critical < _LONGEST_CHECKED:
         yield growth_check(
             below := around.replace(mean=_round(0.8 * critical)), below.probe(threads)
@@ -83,7 +84,7 @@ def findings(loop: DelayLoop, threads: int, full: bool) -> Iterator[Finding]:
     yield Plot(
         "roots",
         "The rightmost characteristic roots of the origin at these parameters, and NEST's growth rate.",
-        partial(figures.roots, loop, loop.probe_growth(loop.probe(threads))),
+        partial(figures.roots, loop, loop.probe_growth(probe)),
     )
 
 
@@ -102,7 +103,7 @@ def growth_check(loop: DelayLoop, probe: Run) -> Check:
         unit=loop.units["growth_rate"],
         tolerance=Tolerance(
             relative=0.02,
-            absolute=loop.step**2 * (1 + abs(loop.loop_gain)) / 4,
+            absolute=_grid_error(loop),
             reason="The theory has the delays that NEST used. Faster modes linger in the fit, and "
             "NEST's second-order error remains where the rate is zero.",
         ),
@@ -139,8 +140,7 @@ def cycle_checks(loop: DelayLoop, run: Run) -> Iterator[Check]:
 
 
 def describe(loop: DelayLoop) -> str:
-    parts = [f"mean = {loop.mean:g}", _spread(loop)]
-    return ", ".join(parts)
+    return f"mean = {loop.mean:g}, {_spread(loop)}"
 
 
 def number(value: float | Absent) -> float | None:
@@ -160,6 +160,11 @@ def _spread(loop: DelayLoop) -> str:
     return ", ".join(parts)
 
 
+def _grid_error(loop: DelayLoop) -> float:
+    """A bound on what NEST's step does to a growth rate: its frequencies are at most √(1 + |G|)."""
+    return loop.step**2 * (1 + abs(loop.loop_gain)) / 4
+
+
 def _round(value: float) -> float:
     return float(f"{value:.4g}")
 
@@ -175,7 +180,7 @@ def _onset_check(loop: DelayLoop, threads: int) -> Check | None:
         high = min(high, math.sqrt(critical * recovery.parameter))
     fixed = loop.replace(mean=critical)
     violated = None
-    shift = 2 * fixed.step**2 * (1 + loop.loop_gain) * onset.frequency / onset.crossing_speed / 8
+    shift = _grid_error(fixed) * onset.frequency / onset.crossing_speed
     if shift > 0.01 * critical or critical * (1 - abs(loop.imbalance)) < 3 * fixed.step:
         violated = f"dt = {fixed.step:g} is too coarse for so short or so shallow a crossing"
     found = _bisect(fixed.replace(dt=fixed.step), low, high, threads)
@@ -218,7 +223,7 @@ def _normal_form_check(loop: DelayLoop, excess: float, threads: int) -> Check:
     distance = excess * onset.parameter
     predicted = onset.amplitude(onset.parameter + distance)
     rate = onset.crossing_speed * distance
-    # The thesis's history, or a smaller one, would take longer to settle from.
+    # From far outside, a cycle is approached in a known time whatever its size.
     case = loop.replace(mean=onset.parameter + distance, u1=1.0, u2=0.0)
     violated = None
     if not isinstance(recovery, Absent) and distance > 0.05 * (
@@ -227,7 +232,7 @@ def _normal_form_check(loop: DelayLoop, excess: float, threads: int) -> Check:
         violated = "stability returns too soon for this to be near the onset"
     elif rate * LONGEST_SETTLING < SETTLING_TIMES:
         violated = "the roots cross so slowly that the cycle does not settle"
-    elif case.step**2 * (1 + loop.loop_gain) * onset.frequency / 4 > 0.05 * rate:
+    elif _grid_error(case) * onset.frequency > 0.05 * rate:
         violated = f"dt = {case.step:g} is too coarse this near the onset"
     run = None if violated else case.simulate(threads=threads)
     return Check(

@@ -121,7 +121,7 @@ def against_variance(decays: Cases, cycles: Cases, *axes: "Axes") -> None:
 def shapes(means: Cases, kinds: Cases, *axes: "Axes") -> None:
     from scipy.stats import gamma
 
-    for cases, kernels, decay in ((means, *axes[:2]), (kinds, *axes[2:])):
+    for cases, kernels, decay in zip((means, kinds), axes[::2], axes[1::2], strict=True):
         for index, ((case, run), colour) in enumerate(zip(cases, COLOURS, strict=False)):
             kernel = case.network().kernels[0]
             if isinstance(kernel, DiscreteDelays):

@@ -1,4 +1,4 @@
-"""Two rate neurons in a loop with distributed delays (Meyer et al. 2008; Shao 2009, chapter 4).
+"""Two rate neurons in a loop with distributed delays (Shao 2009, chapter 4).
 
 Time is counted in membrane time constants, τ. In NEST, τ is 1 ms.
 """
@@ -40,7 +40,7 @@ _STEPS = (0.0005, 0.001, 0.002, 0.005, 0.01)
 _PROBE = 1e-100  # So small that it can grow for long and stay linear.
 _SETTLED = 0.003  # The change of amplitude that may still be to come.
 _COUPLING = {"ge": -50, "le": 50}
-_SPREAD = {"ge": 0, "le": 1e6}
+_SPREAD = {"ge": 0, "le": 1e4}
 _HISTORY = {"ge": -100, "le": 100}
 
 
@@ -48,7 +48,7 @@ class DelayLoop(Study):
     """Two rate neurons in a loop with distributed delays."""
 
     name: ClassVar[str] = "delay-loop"
-    source: ClassVar[str] = "Shao (2009), section 4.4, Figs 4.3 and 4.4; Meyer et al. (2008)"
+    source: ClassVar[str] = "Shao (2009), section 4.4, Figs 4.3 and 4.4"
     units: ClassVar[Mapping[str, str]] = {
         "critical_mean": "τ",
         "hopf_frequency": "rad/τ",
@@ -248,9 +248,12 @@ class DelayLoop(Study):
             cycle = Absent("the activity decays to the origin")
         elif self.loop_gain < 0:
             cycle = Absent("the pair is bistable: any oscillation is a transient")
-        elif not isinstance(cycle, Absent) and not isinstance(rate, Absent):
-            if abs(cycle.drift) / (2 * rate) > _SETTLED:
-                cycle = Absent("the cycle has not settled: set a longer duration", certain=False)
+        elif not (
+            isinstance(cycle, Absent)
+            or isinstance(rate, Absent)
+            or abs(cycle.drift) / (2 * rate) < _SETTLED
+        ):
+            cycle = Absent("the cycle has not settled: set a longer duration", certain=False)
         is_still = np.ptp(u[-max(len(u) // 10, 2) :, 0]) < 1e-6
         return {
             "period": field_of(cycle, "period"),
