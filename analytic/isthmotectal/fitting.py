@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.interpolate import PchipInterpolator
 from scipy.optimize import least_squares
 
 from burstwave.analytic.isthmotectal.adaptation import endless_train, rheobase
@@ -162,7 +163,7 @@ class _Data:
                 offset = passed - 0.5 - counts
                 outside = offset - np.clip(offset, -0.5, 0.5)
                 errors.append((outside + _CENTRING * offset) / np.maximum(counts, 1))
-                errors.append(np.log(np.interp(closing, train[1:], np.diff(train)) / isis))
+                errors.append(_log_interval_at(train, closing) - np.log(isis))
             else:
                 shortfall = math.log(rheobase(cell) / current) if current > 0 else 0.0
                 errors.append(np.minimum(counts, 1) * (1 + shortfall))
@@ -170,11 +171,18 @@ class _Data:
         return np.concatenate(errors)
 
 
+def _log_interval_at(train: Array, times: Array) -> Array:
+    """Interpolated without corners, which a good fit would sit on and which would spoil its errors."""
+    curve = PchipInterpolator(train[1:], np.log(np.diff(train)))
+    inside = np.clip(times, train[1], train[-1])
+    return np.asarray(curve(inside) + curve(inside, 1) * (times - inside))
+
+
 def _train_past(cell: AdaptingCell, current: float, end: float) -> Array:
-    """Two spikes or more, up to the first after `end`; none below the rheobase."""
+    """The train up to its third spike after `end`; none below the rheobase."""
     times: list[float] = []
     for time in endless_train(cell, current):
         times.append(time)
-        if len(times) >= _MOST_SPIKES or (time > end and len(times) > 1):
+        if len(times) >= _MOST_SPIKES or (len(times) > 2 and times[-3] > end):
             break
     return np.array(times)

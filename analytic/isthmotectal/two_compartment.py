@@ -22,6 +22,8 @@ Array = NDArray[np.float64]
 SPIKE_LEVEL = -20.0
 """A spike is an upward crossing of this potential (mV) in the dendrite."""
 _SAMPLE = 0.02  # ms
+# Firing resumes as small oscillations grow, which amplifies the solver's error.
+_TOLERANCES = {"rtol": 1e-10, "atol": 1e-11, "mxstep": 2000}
 _PER_NANO = 1e-6  # From nS to mS, and from pA to µA.
 
 
@@ -51,7 +53,7 @@ def solve_two_compartment(
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error", ODEintWarning)
-                path = odeint(model.slopes, state, grid, (current,), rtol=1e-8, atol=1e-9)
+                path = odeint(model.slopes, state, grid, (current,), **_TOLERANCES)
         except (ODEintWarning, OverflowError):
             return Absent(f"the solver gave up after t = {start:g} ms: too stiff", certain=False)
         state = path[-1].copy()

@@ -13,6 +13,8 @@ from burstwave.results import Absent
 
 Array = NDArray[np.float64]
 
+_SURROUNDINGS = 200.0  # ms in which a peak of the slope must stand out; bounds the search's cost.
+
 
 @dataclass(frozen=True)
 class ExponentialFit:
@@ -129,7 +131,10 @@ def find_epsps(
         )
     smooth = gaussian_filter1d(trace, smoothing / dt, mode="nearest") if smoothing else trace
     slope, last = np.gradient(smooth, dt), trace.size - 1
-    turns = np.unique(np.concatenate([[0, last], np.flatnonzero(slope <= 0)]))
+    turns = np.concatenate([[0], 1 + np.flatnonzero(slope[1:-1] <= 0), [last]])
+
+    def time(samples: NDArray[np.intp]) -> Array:
+        return np.asarray(samples * dt, dtype=np.float64)
 
     def rise_around(samples: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         after = np.clip(np.searchsorted(turns, samples), 1, turns.size - 1)
@@ -142,13 +147,14 @@ def find_epsps(
     for k, (start, top) in enumerate(zip(starts, tops, strict=True)):
         steep = start + int(np.argmax(slope[start : top + 1] >= min_slope))
         starts[k] = max(start, steep - 1)
-    excluded = _merged(starts * dt, np.minimum(tops * dt + after_spike, last * dt))
+    excluded = _merged(time(starts), np.minimum(time(tops) + after_spike, last * dt))
 
-    steepest = find_peaks(slope, height=min_slope, prominence=min_slope)[0]
+    around = math.ceil((_SURROUNDINGS + 20 * smoothing) / dt) + 2
+    steepest = find_peaks(slope, height=min_slope, prominence=min_slope, wlen=around)[0]
     steepest = steepest[~_within(steepest * dt, excluded)]
     feet, peaks = rise_around(steepest)
     # EPSPs that share a rise are parted where it is flattest.
-    for k in np.flatnonzero(peaks[:-1] == peaks[1:]):
+    for k in np.flatnonzero(peaks[:-1] == peaks[1:]).tolist():
         peaks[k] = feet[k + 1] = steepest[k] + np.argmin(slope[steepest[k] : steepest[k + 1]])
     onsets = np.maximum(slow[np.searchsorted(slow, steepest) - 1] + 1, feet)
     feet = np.maximum(feet, onsets - math.ceil(3 * smoothing / dt) - 1)
@@ -156,11 +162,11 @@ def find_epsps(
     lost = np.append(0.0, np.cumsum(np.diff(excluded, axis=1)))
     clock = onsets * dt - lost[np.searchsorted(excluded[:, 0], steepest * dt)]
     return Epsps(
-        onsets=onsets * dt,
-        peaks=peaks * dt,
+        onsets=time(onsets),
+        peaks=time(peaks),
         amplitudes=smooth[peaks] - smooth[feet],
         intervals=np.diff(clock),
-        spikes=tops * dt,
+        spikes=time(tops),
         excluded=excluded,
         observed=max(float(last * dt - lost[-1]), 0.0),
     )

@@ -39,7 +39,7 @@ def run_trial(duration: float, seed: int) -> Trial:
     """Poisson GABA events of varied size onto the default cell, recorded at the soma with noise."""
     random = np.random.default_rng(seed)
     steps = random.integers(10, round(duration / _DT) - 50, random.poisson(RATE * duration / 1000))
-    times = np.unique(steps) * _DT
+    times = np.unique(steps).astype(np.float64) * _DT
     peaks = _MEDIAN_PEAK * random.lognormal(0, _LOG_SD, times.size)
     peaks[random.random(times.size) < _STRONG_SHARE] = _STRONG_PEAK
     cell = TwoCompartmentCell()
@@ -87,7 +87,7 @@ def draw(trial: Trial, left: "Axes", right: "Axes") -> None:
     left.legend(loc="upper left")
     bins = int(np.clip(found.intervals.size // 12, 5, 100))
     longest = found.intervals.max(initial=1.0)
-    right.hist(found.intervals, bins, (0, longest), color=GREY)
+    right.hist(found.intervals, bins, range=(0, longest), color=GREY)
     if not isinstance(fit := found.exponential_fit(bins), Absent):
         x = np.linspace(0, longest, 100)
         right.plot(

@@ -191,8 +191,9 @@ def _draw_scan(trains: Sequence[_Case], pulses: Sequence[_Case], ax: "Axes") -> 
         (pulses, "longest_gap", GREEN, "Longest gap after a pulse"),
     ):
         levels = [case.study.g_M for case in cases]
-        ax.plot(levels, [case.predicted[quantity] for case in cases], color=colour, label=label)
-        found = [case.run.quantities[quantity] for case in cases]
+        predicted = np.array([case.predicted[quantity] for case in cases], dtype=float)
+        found = np.array([case.run.quantities[quantity] for case in cases], dtype=float)
+        ax.plot(levels, predicted, color=colour, label=label)
         ax.plot(levels, found, "o", color=colour, mfc="none")
     ax.set(xlabel="$g_M$ (mS/cm²)", ylabel="Silence (ms)", ylim=(0, None))
     ax.legend()
