@@ -91,7 +91,7 @@ def lgn_population(
     if max(stops, default=0) > steps:
         raise InputError(f"A snapshot at {times[-1]:g} ms is after the end, {duration:g} ms.")
     limits.require_memory(cells=size, samples=steps + bins * groups + times.size * size)
-    rates = binned_input_rate(cell, np.arange(steps + 1) * dt, current, input_rate)
+    rates = binned_input_rate(cell, np.linspace(0, duration, steps + 1), current, input_rate)
     _require_feasible(cell, float(rates.max()), dt)
 
     changes = np.flatnonzero(np.diff(rates, prepend=0))

@@ -44,4 +44,4 @@ class SpikeCounter:
         events = self._meter.events
         order = np.lexsort((events["senders"], events["times"]))
         totals = np.asarray(events["V_m"])[order].reshape(-1, self.sizes.size)[:bins]
-        return np.diff(np.rint(totals).astype(np.int64), axis=0, prepend=0)
+        return np.asarray(np.diff(np.rint(totals), axis=0, prepend=0), dtype=np.int64)

@@ -32,8 +32,12 @@ class Chain:
     def __init__(self, cell: LGN, refinement: float, diffusion: bool) -> None:
         self.cell, self._moves_v = cell, not diffusion
         self.mesh = mesh = build_mesh(cell, refinement, diffusion)
-        # The equilibrium keeps a square matrix for each row.
-        require_memory(mesh.h.size * mesh.faces.size * (_BYTES_PER_CELL + 8 * mesh.faces.size))
+        # The equilibrium keeps a square matrix for each row, and with diffusion a kernel too.
+        matrices = sum(
+            rows * cells * (cells + diffusion * mesh.faces.size)
+            for rows, cells in (side.shape for side in mesh.sides)
+        )
+        require_memory(8 * matrices + _BYTES_PER_CELL * mesh.h.size * mesh.faces.size)
         self.flow = build_flow(cell, mesh, mesh.dt, moves_v=self._moves_v)
         self.input = Diffusion(cell, mesh) if diffusion else Jumps(cell, mesh)
 

@@ -38,10 +38,9 @@ def diffusion_density(cell: LGN, current: float, v: ArrayLike) -> Array:
     well, v = _Well(cell, current), np.clip(asked, cell.v_lowest, cell.v_theta)
 
     def dawson_term(limit: Array | float) -> Array:
-        if well.barrier:
-            exponent = well.rise(cell.v_theta, limit) - well.y(v) ** 2
-        else:
-            exponent = well.rise(v, limit)
+        """exp(y(limit)² − y(v)² − barrier) × D(y(limit))."""
+        climb = well.rise(cell.v_theta if well.barrier else v, limit)
+        exponent = climb - well.y(v) ** 2 if well.barrier else climb
         return np.asarray(np.exp(exponent) * dawsn(well.y(limit)))
 
     # With a barrier and limit = v the exponent is −barrier, which the sum above would lose.

@@ -37,7 +37,7 @@ class _Row(NamedTuple):
 def stationary_state(chain: Chain, events: float) -> Array:
     """The state that a step with this input leaves unchanged."""
     if events == 0:
-        return np.eye(1, chain.mesh.size, chain.resting_state)[0]
+        return np.eye(1, chain.mesh.size, chain.resting_state).ravel()
     system = Elimination(chain, events, 1 + _RESTART)
     rest = np.searchsorted(system.entries, chain.resting_state)
     even = np.full(system.entries.size, 1 / system.entries.size)

@@ -57,7 +57,7 @@ class Evolution:
         if not increasing or times[0] < 0 or times[-1] > self.edges[-1] * (1 + 1e-12):
             raise InputError(f"Times must increase, and lie from 0 to {self.edges[-1]:g} ms.")
         total = np.append(0, np.cumsum(self.rate * np.diff(self.edges)))
-        return np.diff(np.interp(times, self.edges, total)) / np.diff(times)
+        return np.asarray(np.diff(np.interp(times, self.edges, total)) / np.diff(times))
 
     def spikes(self, start: float, stop: float) -> float:
         """Spikes per cell between two times (ms)."""

@@ -29,7 +29,8 @@ class Jumps:
     def __init__(self, cell: LGN, mesh: Mesh) -> None:
         low, high = mesh.faces[:-1] + cell.jump, mesh.faces[1:] + cell.jump
         fires = np.clip((high - cell.v_theta) / np.diff(mesh.faces), 0, 1)
-        source, target, share = overlaps(low, np.minimum(high, cell.v_theta), mesh.faces)
+        # No overlap is negligible, since it is all that a tiny jump does.
+        source, target, share = overlaps(low, np.minimum(high, cell.v_theta), mesh.faces, 0)
         reset = reset_shares(cell, mesh)
         self._lowest_reset = int(np.flatnonzero(reset)[0])
         one_jump = np.outer(np.append(fires, 0), np.append(reset, 1))

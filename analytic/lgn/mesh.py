@@ -134,7 +134,9 @@ def _subdivided(faces: Array, widest: Array | float) -> Array:
     return np.interp(np.arange(parts.sum() + 1), np.append(0, parts.cumsum()), faces)
 
 
-def overlaps(low: Array, high: Array, faces: Array) -> tuple[Indices, Indices, Array]:
+def overlaps(
+    low: Array, high: Array, faces: Array, negligible: float = _NEGLIGIBLE_SHARE
+) -> tuple[Indices, Indices, Array]:
     """Share intervals among the cells that they cover: (interval, cell, share) for each overlap."""
     first = np.searchsorted(faces[1:-1], low, side="right")
     counts = np.maximum(np.searchsorted(faces[1:-1], high) - first, 0) + 1
@@ -142,7 +144,7 @@ def overlaps(low: Array, high: Array, faces: Array) -> tuple[Indices, Indices, A
     cell = np.arange(interval.size) + (first + counts - counts.cumsum())[interval]
     covered = np.minimum(high[interval], faces[cell + 1]) - np.maximum(low[interval], faces[cell])
     covered[counts[interval] == 1] = 1.0  # Points too, which have no length.
-    kept = covered > _NEGLIGIBLE_SHARE * np.bincount(interval, covered)[interval]
+    kept = covered > negligible * np.bincount(interval, covered)[interval]
     interval, cell, covered = interval[kept], cell[kept], covered[kept]
     return interval, cell, covered / np.bincount(interval, covered)[interval]
 

@@ -105,7 +105,7 @@ def _leak(cell: LGN, current: float, v: float, time: float) -> float:
 def _voltage_above(cell: LGN, current: float, v: float, h: float, time: float) -> float:
     if cell.g_T * h * time == 0:
         return _leak(cell, current, v, time)
-    import mpmath
+    import mpmath  # type: ignore[import-untyped, unused-ignore]
 
     constants = (cell.C, cell.g_L, cell.g_T, cell.tau_h_minus, cell.v_L, cell.v_T)
     with mpmath.workdps(_DIGITS):

@@ -91,7 +91,7 @@ def binned_input_rate(
     else:
         raise InputError("Give the input as either current (µA/cm²) or input_rate (Hz).")
     fraction, exponent = np.frexp(rates)
-    return np.ldexp(np.rint(np.ldexp(fraction, _DIGITS)), exponent - _DIGITS)
+    return np.asarray(np.ldexp(np.rint(np.ldexp(fraction, _DIGITS)), exponent - _DIGITS))
 
 
 def _bin_means(name: str, signal: Signal, edges: NDArray[np.float64]) -> NDArray[np.float64]:

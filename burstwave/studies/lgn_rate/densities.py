@@ -127,5 +127,5 @@ def _draw_plane(cell: LGN, density: "Density", v: Array, h: Array, *axes: "Axes"
     axes[1].figure.colorbar(image, ax=axes[1], label="ρ (1/mV)")
     axes[2].stairs(theory.sum(axis=0) / np.diff(_H_EDGES), _H_EDGES, color=BLUE, label="Density")
     _markers(h, _H_EDGES, axes[2])
-    axes[2].set(xlabel="h", ylabel="Density of h")
+    axes[2].set(xlabel="h", ylabel="Density of h", yscale="log")
     axes[2].legend()

@@ -19,16 +19,19 @@ if TYPE_CHECKING:
 def rate_curve(
     cell: LGN, top: "Equilibrium | Absent", runs: list[Run], whole: "Axes", bump: "Axes"
 ) -> None:
+    from scipy.interpolate import Akima1DInterpolator
+
     current = np.array([run.parameters["current"] for run in runs])
     rate, error = (
         np.array([run.quantities[name] for run in runs], dtype=float)
         for name in ("rate", "rate_error")
     )
     near, far = sampling.paper_current(cell, 0.3), sampling.paper_current(cell, 2.0)
-    sparse = np.union1d(np.linspace(0, near, 25), np.linspace(near, far, 15))
-    # Half the refinement is a tenth of the time, and finer than the width of a line.
+    sparse = np.union1d(np.linspace(0, near, 19), np.linspace(near, far, 15))
+    # Half the refinement is much faster, and its error is about the width of a line.
     density = [analytic.lgn.equilibrium(cell, value, refinement=0.5).rate for value in sparse]
-    dense = np.linspace(0, far, 200)
+    dense = np.union1d(np.linspace(0, near, 100), np.linspace(near, far, 200))
+    curve = np.maximum(Akima1DInterpolator(sparse, density)(dense), 0)
     for name, colour, label in (
         ("noiseless_rate", GREY, "No noise (eq. 30)"),
         ("diffusion_rate", GREEN, "Diffusion limit, h = 0 (eq. 31)"),
@@ -36,8 +39,8 @@ def rate_curve(
         formula = getattr(analytic.lgn, name)
         whole.plot(dense, [formula(cell, value) for value in dense], color=colour, label=label)
     for ax, limit in ((whole, far), (bump, near)):
-        drawn, shown = sparse <= limit, current <= limit
-        ax.plot(sparse[drawn], np.array(density)[drawn], color=BLUE, label="Density, finite jumps")
+        drawn, shown = dense <= limit, current <= limit
+        ax.plot(dense[drawn], curve[drawn], color=BLUE, label="Density, finite jumps")
         ax.errorbar(
             current[shown],
             rate[shown],

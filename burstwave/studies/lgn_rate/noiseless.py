@@ -34,7 +34,8 @@ def findings(cell: LGN) -> Iterator[Finding]:
         return
     run = noiseless_cell(cell, current, cell.v_h, 1.0, 20 * cell.tau_h_minus)
     # After the end, h recovers and the cell may burst again.
-    times = run.spike_times[run.spike_times <= (burst.end or np.inf) + 2 * run.dt]
+    end = np.inf if isinstance(burst.end, Absent) else burst.end
+    times = run.spike_times[run.spike_times <= end + 2 * run.dt]
     yield Check(
         name=f"Spikes in a burst (eq. 25): I = {current:g} µA/cm²",
         theory=len(burst.spike_times),

@@ -69,9 +69,10 @@ def mesh_warnings(prediction: Values) -> Iterator[str]:
     """For each quantity with an error estimate, a warning if that is large."""
     for name, value in prediction.items():
         error = prediction.get(f"{name}_error", 0.0)
-        if not isinstance(value, Absent) and not isinstance(error, Absent):
-            if error > 0.05 * value + 1e-3:
-                yield f"{name} is uncertain by {error:.2g} on this mesh. Raise refinement."
+        if isinstance(value, Absent) or isinstance(error, Absent):
+            continue
+        if error > 0.05 * value + 1e-3:
+            yield f"{name} is uncertain by {error:.2g} on this mesh. Raise refinement."
 
 
 def is_the_papers(cell: LGN) -> bool:

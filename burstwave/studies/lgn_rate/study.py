@@ -48,8 +48,9 @@ class LgnRate(LGN, Study):
 
     def _theory(self) -> Values:
         cell, steady = self.part(LGN), self._equilibrium()
+        unresolved = Absent("this cell's time scales are too far apart for the mesh", certain=False)
         return {
-            "rate": steady.rate,
+            "rate": unresolved if steady.error > steady.rate + 1 else steady.rate,
             "rate_error": steady.error,
             "diffusion_rate": analytic.lgn.diffusion_rate(cell, self.current),
             "noiseless_rate": analytic.lgn.noiseless_rate(cell, self.current),
@@ -131,6 +132,8 @@ class LgnRate(LGN, Study):
             jump=float(f"{(self.v_theta - self.v_reset) * _SMALL_JUMP * 2 / 3:.3g}"),
             size=min(self.size, 200),
         )
+        settled = 100 * math.ceil(sampling.settling_time(small, small.current) / 40)
+        small = small.replace(duration=max(self.duration, settled))
         if small != self:
             yield small._diffusion_check(small.simulate(seed=seed, threads=threads))
         yield from noiseless.findings(cell)

@@ -103,19 +103,23 @@ class LgnStep(LGN, Study):
         }
         return weights, time if rate.any() else Absent("the cells do not fire")
 
-    def _predict(self, solution: "Evolution | Absent") -> Values:
-        if isinstance(solution, Absent):
-            return dict.fromkeys(self.units, solution)
+    def _predict(self, solution: "Evolution") -> tuple[dict[str, float], float | Absent]:
+        """Each quantity with its error, and the time of the peak."""
         assert solution.coarse
         rate, coarse = self._binned(solution), self._binned(solution.coarse)
         measures, time = self._measures(rate)
-        values = {}
+        values: dict[str, float] = {}
         for name, weights in measures.items():
-            values |= {name: weights @ rate, f"{name}_error": abs(weights @ (rate - coarse))}
-        return values | {"peak_time": time}
+            values[name] = float(weights @ rate)
+            values[f"{name}_error"] = float(abs(weights @ (rate - coarse)))
+        return values, time
 
     def _theory(self) -> Values:
-        return self._predict(self._solve())
+        solution = self._solve()
+        if isinstance(solution, Absent):
+            return dict.fromkeys(self.units, solution)
+        values, time = self._predict(solution)
+        return {**values, "peak_time": time}
 
     def _warnings(self, prediction: Values) -> Iterator[str]:
         return sampling.mesh_warnings(prediction)
@@ -172,7 +176,7 @@ class LgnStep(LGN, Study):
             shape=(1, 3) if len(panels) == 3 else (2, 2),
         )
         if sampling.is_the_papers(cell):
-            yield from _paper_comparisons(steps[-1]._predict(panels[-1][1]))
+            yield from _paper_comparisons(steps[-1]._predict(panels[-1][1])[0])
         # Sampling error dominates here, so half the refinement and half the cells serve.
         refinement = self._affordable(2000, max(self.refinement / 2, 0.25))
         if not isinstance(refinement, Absent):
@@ -181,26 +185,26 @@ class LgnStep(LGN, Study):
 
     def _checks(self, solution: "Evolution", run: Run) -> Iterator[Check]:
         """NEST's peak is read where the theory has its own, so that noise does not choose it."""
-        prediction = self._predict(solution)
+        prediction, _ = self._predict(solution)
         for name, weights in self._measures(self._binned(solution))[0].items():
-            sample, expected = weighted_rate(run.traces, weights), prediction[name] or 0.0
+            sample, expected = weighted_rate(run.traces, weights), prediction[name]
             yield Check(
                 name=f"{_LABELS[name]}: {self.before:g} → {self.after:g} µA/cm²",
                 theory=expected,
                 simulation=sample.value,
                 unit=self.units[name],
-                tolerance=sampling.tolerance(sample, prediction[f"{name}_error"] or 0.0),
+                tolerance=sampling.tolerance(sample, prediction[f"{name}_error"]),
                 violated=sampling.why_unsampled(self, self.size, self.before, self.hold),
             )
 
 
-def _paper_comparisons(from_rest: Values) -> Iterator[PaperComparison]:
+def _paper_comparisons(from_rest: Mapping[str, float]) -> Iterator[PaperComparison]:
     rough = Tolerance(relative=0.05, reason="The paper gives round figures.")
     for name, paper, note in (("peak_rate", 230, ""), ("final_rate", 20, "A loose rounding.")):
         yield PaperComparison(
             name=f"{_LABELS[name]}: 0 → 1.33 µA/cm² (Fig. 8)",
             paper=paper,
-            ours=from_rest[name] or 0.0,
+            ours=from_rest[name],
             unit="Hz",
             tolerance=rough,
             note=note,

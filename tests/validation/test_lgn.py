@@ -1,0 +1,111 @@
+"""The density solver and the closed forms against populations in NEST."""
+
+import pytest
+
+from burstwave.errors import InputError
+from burstwave.sim import lgn as sim_lgn
+from burstwave.studies import LgnRate, LgnStep, Verdict
+
+RATE = LgnRate(size=400, duration=6000, refinement=0.5)
+STEP = LgnStep(size=2000, hold=800, window=200, refinement=0.5)
+
+
+def verdicts(validation, word=""):
+    return {check.verdict for check in validation.checks if word in check.name}
+
+
+@pytest.fixture(scope="module")
+def rate():
+    return RATE.validate()
+
+
+@pytest.fixture(scope="module")
+def step():
+    return STEP.validate()
+
+
+@pytest.fixture
+def stronger_jumps(monkeypatch):
+    """NEST's cells alone get jumps that are 30% larger, and 30% more T conductance."""
+    honest = sim_lgn.lgn_parameters
+    monkeypatch.setattr(
+        sim_lgn,
+        "lgn_parameters",
+        lambda cell: honest(cell.replace(jump=1.3 * cell.jump, g_T=1.3 * cell.g_T)),
+    )
+
+
+@pytest.mark.parametrize("word", ["Rate:", "Density", "Noiseless", "burst", "jump = 0.1"])
+def test_equilibria_agree_with_nest(rate, word):
+    assert verdicts(rate, word) == {Verdict.AGREES}
+
+
+def test_the_diffusion_limit_is_not_claimed_for_the_papers_jumps(rate):
+    assert verdicts(rate, "(eq. 31): I = 1.33 µA/cm², jump = 1 mV") == {Verdict.DOES_NOT_APPLY}
+
+
+def test_the_bump_tops_at_0_104_and_not_at_the_papers_0_175(rate):
+    (top,) = (row for row in rate.comparisons if "top" in row.name)
+    assert top.ours == pytest.approx(0.104, abs=0.003)
+    assert (top.paper, top.reproduced) == (0.175, False)
+
+
+@pytest.mark.parametrize("word", ["Spikes", "Peak", "Final", "burst mode", "tonic mode"])
+def test_steps_and_sinusoids_agree_with_nest(step, word):
+    assert verdicts(step, word) == {Verdict.AGREES}
+
+
+def test_every_figure_draws_with_labelled_axes(rate, step):
+    for plot in (*rate.plots, *step.plots):
+        assert all(ax.get_ylabel() for ax in plot.figure().axes)
+
+
+@pytest.mark.usefixtures("stronger_jumps")
+def test_broken_cells_disagree_in_equilibrium():
+    validation = RATE.replace(size=200, duration=3000, refinement=0.25).validate()
+    for word in ("Rate:", "Density", "burst"):
+        assert Verdict.DISAGREES in verdicts(validation, word)
+
+
+@pytest.mark.usefixtures("stronger_jumps")
+def test_broken_cells_disagree_after_a_step():
+    validation = STEP.replace(size=1000, refinement=0.25).validate()
+    for word in ("Spikes", "Peak", "Final"):
+        assert Verdict.DISAGREES in verdicts(validation, word)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"v_reset": -70, "before": 0.12, "after": 0.8},
+        {"v_h": -70, "jump": 3, "before": 1.5, "after": 0.7},
+        {"tau_h_minus": 40, "tau_h_plus": 60, "g_T": 0.04, "v_h": -55, "before": 0.2},
+    ],
+)
+def test_steps_agree_away_from_the_papers_cell(changes):
+    study = STEP.replace(**changes)
+    theory, found = study.theory(), study.simulate().quantities
+    for name in ("early_spikes", "final_rate"):
+        allowed = 4.5 * found[f"{name}_error"] + theory[f"{name}_error"] + 0.002 * theory[name]
+        assert abs(found[name] - theory[name]) < allowed
+
+
+def test_cells_given_no_time_to_settle_are_not_judged():
+    study = STEP.replace(hold=200, size=50, refinement=0.25)
+    checks = study._checks(study._solve(), study.simulate())
+    assert {check.violated for check in checks} == {
+        "not in equilibrium: 200 ms to settle, of the 800 ms needed"
+    }
+
+
+def test_a_step_too_costly_to_solve_gives_a_reason():
+    study = LgnStep(C=0.001)
+    assert "too long" in study.theory().notes["peak_rate"]
+    with pytest.raises(InputError, match="too long"):
+        study.validate()
+
+
+def test_silence_has_no_peak_time():
+    study = STEP.replace(before=0, after=0, size=1)
+    for found in (study.theory(), study.simulate().quantities):
+        assert (found.peak_rate, found.peak_time) == (0, None)
