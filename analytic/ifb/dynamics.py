@@ -7,6 +7,7 @@ the equations restarted there. While all rates are constant they are solved in c
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,15 +22,11 @@ from burstwave.errors import InputError
 from burstwave.parameters.circuit import Circuit, CircuitState
 from burstwave.results import Absent
 
-_MOST_PIECES = 30_000
+_STEPS_PER_CYCLE = 500
 _MOST_SAMPLES = 20_000_000
 _MOST_CYCLES = 60
 _PROBES = np.linspace(0, 1, 33)
 _PAST = 1e-9  # mV. A threshold is passed by this much, so that rounding cannot undo the crossing.
-_CHATTERS = Absent(
-    f"the rate model takes over {_MOST_PIECES} steps: it chatters at a threshold, or the time is long",
-    certain=False,
-)
 
 
 @dataclass(frozen=True)
@@ -61,8 +58,12 @@ def trajectory(
     *,
     samples: int = 2000,
     rate_function: RateFunction = "exact",
+    max_steps: int | None = None,
 ) -> Trajectory | Absent:
-    """Follow eqs 2, 7 and 14 for `duration` ms. C enters only through the rate function."""
+    """Follow eqs 2, 7 and 14 for `duration` ms. C enters only through the rate function.
+
+    Each crossing takes a step or more. `max_steps` is by default 5000, and 100 more for each cell.
+    """
     if not (0 < duration < math.inf and 2 <= samples <= _MOST_SAMPLES / circuit.size):
         raise InputError(
             f"duration must be positive and finite, and samples from 2 to {_MOST_SAMPLES // circuit.size}."
@@ -71,7 +72,8 @@ def trajectory(
     states, s = np.empty((samples, 5, circuit.size)), np.empty((samples, circuit.size), dtype=bool)
     onsets: list[list[float]] = [[] for _ in circuit.cells]
     was_firing = np.zeros(circuit.size, dtype=bool)
-    for piece in _pieces(network, start, duration):
+    max_steps = max_steps or 5000 + 100 * circuit.size
+    for piece in islice(_pieces(network, start, duration), max_steps):
         for cell in np.flatnonzero(piece.firing & ~was_firing):
             onsets[cell].append(piece.start)
         was_firing = piece.firing
@@ -82,7 +84,11 @@ def trajectory(
             v, total = network.membrane(states[:, 0] * s, states[:, 1:3])
             rate = 1000 * np.array(list(map(network.rates, v, total)))
             return Trajectory(time, v, states[:, 0], s, rate, tuple(map(np.array, onsets)))
-    return _CHATTERS
+    return Absent(
+        f"the rate model was not followed to the end in {max_steps} steps: it chatters at a "
+        "threshold, or the time is long",
+        certain=False,
+    )
 
 
 def circuit_rhythm(circuit: Circuit, start: CircuitState) -> CircuitRhythm | Absent:
@@ -93,14 +99,12 @@ def circuit_rhythm(circuit: Circuit, start: CircuitState) -> CircuitRhythm | Abs
 
     def cycle(state: CircuitState) -> tuple[float, CircuitState] | Absent:
         was_open = True
-        for count, piece in enumerate(_pieces(network, state, patience)):
+        for piece in islice(_pieces(network, state, patience), _STEPS_PER_CYCLE):
             if piece.s[0] and not was_open:
                 return piece.start, _unpack(piece.states(np.array([piece.start]))[0], piece.s)
             if piece.end >= patience:
                 firing = "keep firing" if piece.firing.any() else "fall silent"
                 return Absent(f"no rhythm: the cells {firing}")
-            if count > _MOST_PIECES / _MOST_CYCLES:
-                break
             was_open = bool(piece.s[0])
         return Absent("no rhythm was found: the rates chatter at a threshold", certain=False)
 
@@ -148,8 +152,8 @@ class _Piece:
 def _pieces(network: RateNetwork, start: CircuitState, end: float) -> Iterator[_Piece]:
     if start.h.shape != (network.size,):
         raise InputError(f"The state has {start.h.size} cells, and the circuit {network.size}.")
-    now, state, s, count = 0.0, _pack(start), start.s, 0
-    while count < _MOST_PIECES:
+    now, state, s = 0.0, _pack(start), start.s
+    while True:
         for _ in ("s may change", "and then v"):
             voltage = network.membrane(state[0] * s, state[1:3])[0]
             s = voltage > network.v_h
@@ -159,12 +163,9 @@ def _pieces(network: RateNetwork, start: CircuitState, end: float) -> Iterator[_
         for piece in steps(network, state, s, firing, now, end):
             crossing = _first_crossing(network, piece)
             yield piece if crossing is None else replace(piece, end=crossing)
-            count += 1
             if crossing is not None:
                 now, state = crossing, piece.states(np.array([crossing]))[0]
                 break
-            if count >= _MOST_PIECES:
-                return
         else:
             return
 

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Mapping
-from functools import partial
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -45,7 +45,7 @@ def _as_lists(value: Any, info: ValidationInfo) -> Any:
             value = json.loads(value)
         except (ValueError, RecursionError):
             raise ValueError(
-                f"{info.field_name} = {value!r} must be numbers in brackets, as in [1, 2] or [[1, 0], [0, 1]]."
+                f"{info.field_name} = {value!r} must be numbers in brackets: [1, 2] or [[1, 0], [0, 1]]."
             ) from None
     value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
     return [value] if isinstance(value, int | float) else value
@@ -127,7 +127,7 @@ class IfbNetwork(IFB, Study):
 
     def fixed_points(self) -> "FixedPoints":
         """The fixed points of the rate model, with all their eigenvalues."""
-        return analytic.ifb.fixed_points(self.circuit, self.rate_function)
+        return _fixed_points(self)
 
     def trajectory(self, samples: int = 2001) -> "Trajectory | Absent":
         """The rate model from `start_rates`, with its switch s."""
@@ -166,7 +166,7 @@ class IfbNetwork(IFB, Study):
         return values
 
     def _warnings(self, prediction: Values) -> Iterator[str]:
-        if len(self.weights) > 2 and not (found := self.fixed_points()).complete:
+        if not (found := self.fixed_points()).complete:
             yield f"The fixed points were searched for by {found.search}."
         if max(len(self.weights), prediction["fixed_points"] or 0) > _MOST_LISTED:
             yield f"Only {_MOST_LISTED} points and populations are listed; fixed_points() has all."
@@ -323,6 +323,11 @@ def draw_trajectory(
             path.time, top - 0.05, top, path.s[:, i].tolist(), color=colour, alpha=0.4
         )
     voltage.legend(fontsize="small", loc="upper right")
+
+
+@lru_cache(maxsize=1)  # The warnings ask again.
+def _fixed_points(study: IfbNetwork) -> "FixedPoints":
+    return analytic.ifb.fixed_points(study.circuit, study.rate_function)
 
 
 def _second_half(path: "Trajectory") -> Array:

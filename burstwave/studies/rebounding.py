@@ -66,7 +66,7 @@ def value_of(result: float | Absent) -> float | None:
 
 def stability_check(name: str, stable: bool, stays: bool, violated: str | None) -> Check:
     return Check(
-        name=f"Stable, and NEST stays there: {name}",
+        name=f"Stable, and NEST settles there: {name}",
         theory=float(stable),
         simulation=float(stays),
         unit="",

@@ -28,9 +28,11 @@ def test_nest_follows_both_theories_across_v_h_and_fails_beyond_their_folds():
         assert sum(check.simulation is None for check in rows) == 1
     (excused,) = (check for check in validation.checks if check not in agreed)
     assert excused.violated == "synapse not slow: ατ_R = 5"
+    stability = [check.theory for check in agreed if check.name.startswith("Stable")]
+    assert stability == [0, 1]  # The slow pulse, and the fast one.
 
     figure = validation.plot()
-    assert len(figure.axes) == 5
+    assert len(figure.axes) == 6
     assert all(ax.get_xlabel() and ax.get_ylabel() and ax.lines for ax in figure.axes)
     plt.close(figure)
 
@@ -38,13 +40,14 @@ def test_nest_follows_both_theories_across_v_h_and_fails_beyond_their_folds():
 def test_a_fifth_more_conductance_in_nest_turns_the_verdict():
     validation = TooStrongInNest().validate()
     assert validation.verdict is Verdict.DISAGREES
-    assert Verdict.AGREES not in {check.verdict for check in validation.checks}
+    speeds = [check for check in validation.checks if check.name.startswith("Speed")]
+    assert Verdict.AGREES not in {check.verdict for check in speeds}
 
 
 def test_agreement_holds_far_from_the_defaults():
     far = {"g": 0.25, "alpha": 0.3, "v_u": -10, "g_L": 0.06, "g_T": 0.1, "tau_h_minus": 12}
     validation = OnePoint(variant="absolute", C=0.05, v_h=-59, tau_R=3, **far).validate()
-    verdicts = [check.verdict for check in validation.checks if check.theory]
+    verdicts = [check.verdict for check in validation.checks if check.name.startswith("Speed")]
     assert verdicts == [Verdict.AGREES, Verdict.DOES_NOT_APPLY, Verdict.AGREES]
 
 
@@ -65,6 +68,7 @@ def test_a_violated_assumption_is_named_without_a_run(values, theory, assumption
 def test_a_small_capacitance_still_costs_rate_cells_three_percent():
     run = SmoothWave(variant="rate", C=0.002).simulate()
     assert run.quantities.speed == pytest.approx(0.2455, rel=0.01)
+    assert run.quantities.is_smooth == 1
 
 
 def test_theory_answers_or_gives_a_reason_at_random_parameters():

@@ -140,7 +140,8 @@ class ReTc(Layers, Study):
         violated = self._pair_violated(rhythm)
         run = self.simulate(seed=seed, threads=threads)
         return run, Check(
-            name=f"Period of the pair: {self.variant} cells, C = {self.C:g}, g = {self.g:g}, τ_R = {self.tau_R:g}",
+            name=f"Period of the pair: {self.variant} cells, C = {self.C:g}, "
+            f"g = {self.g:g}, τ_R = {self.tau_R:g}",
             theory=rebounding.value_of(field_of(rhythm, "period")),
             simulation=run.quantities["period"],
             unit="ms",

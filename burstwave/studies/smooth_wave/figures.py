@@ -10,6 +10,7 @@ from burstwave.parameters.units import whole_cell
 from burstwave.results import Absent, Run
 from burstwave.studies import _drawing
 from burstwave.studies._drawing import BLUE, VERMILION
+from burstwave.studies.rebounding import draw_branch
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,13 +51,7 @@ def _rate_branches(cell: IFB, synapse: AlphaSynapse, ax: "Axes") -> None:
     branch = analytic.ifb.smooth_pulse_branch(cell, synapse, "v_h", bounds)
     if isinstance(branch, Absent):
         return
-    turn = branch.folds[0] if branch.folds else branch.speed.size
-    fast, slow = slice(turn + 1), slice(turn, None)
-    ax.plot(branch.values[fast], branch.speed[fast], color=BLUE, label="Rate theory, fast")
-    if branch.folds:
-        ax.plot(
-            branch.values[slow], branch.speed[slow], "--", color=BLUE, label="Rate theory, slow"
-        )
+    draw_branch(ax, branch.values, branch.speed, branch.stable, "Rate theory")
 
 
 def _spiking_branch(cell: IFB, synapse: AlphaSynapse, limit: float | Absent, ax: "Axes") -> None:
@@ -100,3 +95,15 @@ def profile(pulse: "SmoothPulse | Absent", run: Run, *axes: "Axes") -> None:
         ax.plot(time[marked], values[marked], "o", ms=4, color=VERMILION, mfc="none", label="NEST")
         ax.set(xlabel="Time (ms)", ylabel=label)
     axes[-1].legend()
+
+
+def evans_zeros(pulses: "tuple[SmoothPulse, ...]", ax: "Axes") -> None:
+    for pulse, colour in zip(pulses[::-1], _drawing.COLOURS, strict=False):
+        zeros = np.array([pulse.spectrum.translation, *pulse.spectrum.zeros])
+        zeros = np.append(zeros, zeros.conj())
+        label = f"c = {pulse.speed:.3g} σ/ms, {'stable' if pulse.stable else 'unstable'}"
+        ax.plot(zeros.real, zeros.imag, "o" if pulse.stable else "x", color=colour, label=label)
+    ax.axvline(0, color=_drawing.GREY, linewidth=0.8)
+    ax.set(xlabel="Re λ (1/ms)", ylabel="Im λ (1/ms)")
+    if pulses:
+        ax.legend(fontsize="small")

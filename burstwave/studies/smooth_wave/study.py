@@ -6,6 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 from burstwave import analytic, measure
+from burstwave.measure.waves import Front, classify_front
 from burstwave.parameters import IFB, AlphaSynapse, described
 from burstwave.parameters.ifb import BurstThreshold, Capacitance
 from burstwave.progress import progress
@@ -14,9 +15,11 @@ from burstwave.sim.ifb_line import Line, Resolution
 from burstwave.studies._checks import Check, Tolerance
 from burstwave.studies._study import Finding, Study, Values, field_of
 from burstwave.studies._validation import Plot
+from burstwave.studies.rebounding import stability_check
 from burstwave.studies.smooth_wave import accuracy, figures
 
 if TYPE_CHECKING:
+    from burstwave.analytic.ifb import SmoothPulse
     from burstwave.measure import FrontSpeed
 
 Theory = Literal["rate", "spiking"]
@@ -43,6 +46,9 @@ class SmoothWave(AlphaSynapse, IFB, Study):
         "fold_speed": "σ/ms",
         "time_firing": "ms",
         "time_above": "ms",
+        "growth_rate": "1/ms",
+        "slow_growth_rate": "1/ms",
+        "is_smooth": "",
     }
 
     v_h: BurstThreshold = -55.0
@@ -70,6 +76,8 @@ class SmoothWave(AlphaSynapse, IFB, Study):
             "fold_speed": field_of(fold, "pulse.speed"),
             "time_firing": field_of(pulses.fast, "time_firing"),
             "time_above": field_of(pulses.fast, "time_above"),
+            "growth_rate": pulses.fast and pulses.fast.spectrum.growth_rate,
+            "slow_growth_rate": pulses.slow and pulses.slow.spectrum.growth_rate,
         }
         endless = Absent("the wave is a front: the cells behind it keep each other firing")
         return {name: endless if value == math.inf else value for name, value in values.items()}
@@ -116,13 +124,25 @@ class SmoothWave(AlphaSynapse, IFB, Study):
             resolution = finer
         return run
 
+    @property
+    def _window(self) -> tuple[float, float]:
+        return 0.4 * self.length, 0.8 * self.length
+
+    def front(self, run: Run) -> Front:
+        """The classified front of a run of this study."""
+        return classify_front(run.spike_times, run.spike_cells, run.cells["position"], self._window)
+
     def _front(self, run: Run) -> "FrontSpeed | Absent":
-        window = (0.4 * self.length, 0.8 * self.length)
-        return measure.front_speed(run.spike_times, run.spike_cells, run.cells["position"], window)
+        positions = run.cells["position"]
+        return measure.front_speed(run.spike_times, run.spike_cells, positions, self._window)
 
     def _measure(self, run: Run) -> Values:
         front = self._front(run)
-        return {"speed": field_of(front, "speed"), "speed_error": field_of(front, "error")}
+        return {
+            "speed": field_of(front, "speed"),
+            "speed_error": field_of(front, "error"),
+            "is_smooth": float(self.front(run).kind == "smooth"),
+        }
 
     def _validate(self, seed: int, threads: int, full: bool) -> Iterator[Finding]:
         synapse = self.part(AlphaSynapse)
@@ -144,6 +164,8 @@ class SmoothWave(AlphaSynapse, IFB, Study):
                 for theory in theories:
                     yield case._check(theory, runs[case], violated[theory])
                 advance(1)
+        pulses = analytic.ifb.smooth_pulses(self.part(IFB), synapse)
+        yield from rate._stability_checks(pulses.all, runs[rate])
 
         yield Plot(
             "speed",
@@ -156,14 +178,31 @@ class SmoothWave(AlphaSynapse, IFB, Study):
             f"The wave of {self.variant} cells at these parameters, with the predicted slope.",
             partial(figures.raster, runs[self], self._speed(self._own_theory)),
         )
-        pulse = analytic.ifb.smooth_pulses(self.part(IFB), synapse).fast
         yield Plot(
             "profile",
             "The middle cell of the line as the pulse passes, from the time it crosses v_h: the "
             "rate theory, and rate cells with C = 0 in NEST.",
-            partial(figures.profile, pulse, runs[rate]),
+            partial(figures.profile, pulses.fast, runs[rate]),
             shape=(1, 3),
         )
+        yield Plot(
+            "stability",
+            "The rightmost zeros of the Evans function of each pulse of the rate theory. The one at "
+            "the origin shifts the pulse; one to its right makes it unstable.",
+            partial(figures.evans_zeros, pulses.all),
+        )
+
+    def _stability_checks(self, pulses: "tuple[SmoothPulse, ...]", run: Run) -> Iterator[Check]:
+        """NEST's wave must be nearest to the pulse that the Evans function calls stable."""
+        speed, violated = run.quantities["speed"], self._violated("rate")
+        if sum(pulse.stable for pulse in pulses) > 1:
+            violated = "several pulses are stable, and one run finds only one"
+        for pulse in pulses:
+            nearest = speed and min(
+                pulses, key=lambda other: abs(math.log(other.speed / abs(speed)))
+            )
+            name = f"pulse of {pulse.speed:.3g} σ/ms"
+            yield stability_check(name, pulse.stable, nearest is pulse, violated)
 
     def _scan(self, limit: float | Absent, full: bool) -> list["SmoothWave"]:
         """These cells at values of v_h between rest and the `limit` of propagation, and past it."""
