@@ -14,8 +14,9 @@ from burstwave.sim._install import install
 from burstwave.sim._nest import load_nest
 
 MODEL = "rebound_neuron"
-KERNEL = {"use_wfr": False}
-"""Waveform relaxation would repeat steps, with their noise and their spikes."""
+KERNEL = {"use_wfr": False, "wfr_interpolation_order": 0}
+"""Waveform relaxation would repeat steps, with their noise and their spikes; and at a higher order
+NESTML 9.0's code reads a variable that it never set."""
 
 _DENSITIES = {"C": "C_m", "g_L": "g_L", "g_Ca": "g_Ca", "g_syn": "g_syn"}
 
@@ -67,13 +68,12 @@ def rebound_network(
         raise InputError(f"potential has {np.size(potential)} values; give one, or {size}.")
     else:
         state = clamped_state(cell, potential)
-    if nest.use_wfr:
-        if nest.network_size:
-            raise InputError(
-                "Rebound cells need waveform relaxation off, which NEST cannot change once it has "
-                "nodes. Call rebound_network first, or set nest.use_wfr = False before Create."
-            )
-        nest.set(**KERNEL)
+    if nest.use_wfr and nest.network_size:
+        raise InputError(
+            "Rebound cells need waveform relaxation off, which NEST cannot change once it has "
+            "nodes. Call rebound_network first, or set nest.use_wfr = False before Create."
+        )
+    nest.set(**{name: value for name, value in KERNEL.items() if nest.get(name) != value})
     install(MODEL)
     cells = nest.Create(MODEL, int(size), rebound_parameters(cell))
     cells.set(_one_for_each(state, size))
@@ -84,6 +84,8 @@ def rebound_network(
 def couple(cells: Any) -> None:
     """Give each of these cells the mean of their gates, through one hub: 2 N connections."""
     nest = load_nest()
+    if any(nest.get(name) != value for name, value in KERNEL.items()):
+        raise InputError(f"Coupled rebound cells need the kernel settings {KERNEL}.")
     hub = nest.Create(MODEL, 1, {"pool_size": len(cells)})
     cells.set(relay_lag=1)
     # NEST's rules cannot join many cells to one in both directions, which gap junctions must be.

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 from scipy.optimize import root
 
-from burstwave.analytic.clusters.flow import Array, Flow, NoSolution
+from burstwave.analytic.clusters.flow import Array, Flow, NoSolution, limited_work
 from burstwave.analytic.clusters.orbits import Shot, firing_shot
 from burstwave.analytic.continuation import follow_branch
 from burstwave.errors import InputError
@@ -26,9 +26,11 @@ _KINDS: tuple[Kind, Kind] = ("stability", "height")
 _TAU_S_RANGE = (0.1, 1e4)
 _TRIAL_TAU_S = (50.0, 20.0, 120.0, 8.0, 300.0, 3.0, 800.0)
 _SCALE = np.array([30.0, 0.3, 0.5, 1.0, 1.0])  # Of a point: V, h, s, ln period, ln τ_s.
+_STRIDE = 0.4  # In ln τ_s.
 _MOST_TRIALS = 60
 _MOST_ARCS = 6
 _SLACK = 1e-3
+_NEAR = {"stability": 0.5, "height": 0.1}  # Margins from which a limit can be solved for.
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,7 @@ def firing_boundary(
     return tuple(arcs)
 
 
+@limited_work(4_000_000)
 def _arc(
     cell: Rebound, start: Array, kind: Kind, bounds: tuple[float, float]
 ) -> tuple[Array, list[Array]]:
@@ -129,7 +132,8 @@ def _arc(
 def _limit(cell: Rebound, side: Side) -> tuple[Array, Kind] | Absent:
     if side not in ("lower", "upper"):
         raise InputError(f"side = {side!r} must be 'lower' or 'upper'.")
-    for tau_s in (cell.tau_s, *_TRIAL_TAU_S):
+    # The cell's own τ_s comes last, so that cells that differ only in that share one cached answer.
+    for tau_s in (*_TRIAL_TAU_S, cell.tau_s):
         shot = firing_shot(cell.replace(tau_s=tau_s), 1)
         if shot is not None and _least_margin(shot) > 0:
             return _limit_from(shot, side)
@@ -137,11 +141,12 @@ def _limit(cell: Rebound, side: Side) -> tuple[Array, Kind] | Absent:
 
 
 @functools.lru_cache(maxsize=256)
+@limited_work(600_000)
 def _limit_from(shot: Shot, side: Side) -> tuple[Array, Kind] | Absent:
     """Stride towards the limit for a close guess, then solve for the limit itself."""
     cell, point = shot.flow.cell, _point(shot)
-    stride = -0.4 if side == "lower" else 0.4
-    slope = np.eye(5)[4]
+    stride = -_STRIDE if side == "lower" else _STRIDE
+    slope, successes = np.eye(5)[4], 0
     for _ in range(_MOST_TRIALS):
         if not _TAU_S_RANGE[0] < math.exp(point[4]) < _TAU_S_RANGE[1]:
             return Absent(
@@ -152,18 +157,32 @@ def _limit_from(shot: Shot, side: Side) -> tuple[Array, Kind] | Absent:
             if _least_margin(reached) <= 0:
                 raise NoSolution
             slope, point = (_point(reached) - point) / stride, _point(reached)
+            successes += 1
+            if successes % 5 == 0 and abs(stride) < _STRIDE:
+                stride *= 4  # The place of the last failure is behind.
         except NoSolution:
-            stride /= 4
-            if abs(stride) > 0.02:
-                continue
-            for kind in _KINDS:
-                limit = _solve(functools.partial(_conditions, cell, kinds=(kind,)), point)
-                is_ahead = limit is not None and 0 <= (limit[4] - point[4]) / stride <= 8
-                if limit is not None and is_ahead and _least_margin(_shot(cell, limit)) > -_SLACK:
-                    return limit, kind
-            if abs(stride) < 1e-4:
+            stride, successes = stride / 4, 0
+            if 1e-3 < abs(stride) < 0.02 and (limit := _limit_near(cell, point, stride)):
+                return limit
+            if abs(stride) < 2e-4:
+                # A fold too sharp for Newton's method, if the orbit is gone just beyond it.
+                beyond = math.exp(point[4] + math.copysign(2e-3, stride))
+                if firing_shot(cell.model_copy(update={"tau_s": beyond}), 1) is None:
+                    return point, "stability"
                 break
     return Absent(f"the orbit was lost near τ_s = {math.exp(point[4]):.4g} ms", certain=False)
+
+
+def _limit_near(cell: Rebound, point: Array, stride: float) -> tuple[Array, Kind] | None:
+    margins = _conditions(cell, point, _KINDS)[4:]
+    for kind in (
+        kind for kind, margin in zip(_KINDS, margins, strict=True) if margin < _NEAR[kind]
+    ):
+        limit = _solve(functools.partial(_conditions, cell, kinds=(kind,)), point)
+        is_ahead = limit is not None and 0 <= (limit[4] - point[4]) / stride <= 8
+        if limit is not None and is_ahead and _conditions(cell, limit, _KINDS)[4:].min() > -_SLACK:
+            return limit, kind
+    return None
 
 
 def _conditions(cell: Rebound, point: Array, kinds: tuple[Kind, ...]) -> Array:
@@ -186,7 +205,7 @@ def _least_margin(shot: Shot) -> float:
 
 
 def _solve(conditions: "functools.partial[Array]", guess: Array) -> Array | None:
-    options = {"xtol": 1e-6, "eps": 1e-10, "factor": 0.1, "maxfev": 50}
+    options = {"xtol": 1e-6, "eps": 1e-10, "factor": 0.1, "maxfev": 35}
     with np.errstate(all="ignore"):
         result = root(conditions, guess, options=options)
     return np.asarray(result.x) if np.abs(result.fun).max() < 1e-4 else None
@@ -200,7 +219,7 @@ def _shot(cell: Rebound, point: Array) -> Shot:
 
 
 def _point(shot: Shot) -> Array:
-    return np.append(shot.state, np.log([shot.period, shot.flow.cell.tau_s]))
+    return np.append(shot.state, np.log([shot.time, shot.flow.cell.tau_s]))
 
 
 def _other(kind: Kind) -> Kind:

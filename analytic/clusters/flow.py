@@ -4,7 +4,9 @@ A state holds V (mV), h and s of each cluster in turn. One cluster is the self-i
 """
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from math import exp
 from typing import Any
 
@@ -18,10 +20,25 @@ Array = NDArray[np.float64]
 
 _TOLERANCE = 1e-9
 _MOST_STEPS = 20_000  # Between two requested times.
+_MOST_EVALUATIONS = 2_000_000  # In one integration that has no other limit.
+_allowance: ContextVar[Iterator[int] | None] = ContextVar("allowance", default=None)
 
 
 class NoSolution(ArithmeticError):
     """The integrator, or Newton's method, gave up."""
+
+
+@contextmanager
+def limited_work(evaluations: int) -> Iterator[None]:
+    """Make integrations fail once they have together evaluated the equations so many times.
+
+    A search then ends soon whatever the parameters, and ends alike on every machine.
+    """
+    token = _allowance.set(iter(range(evaluations, 0, -1)))
+    try:
+        yield
+    finally:
+        _allowance.reset(token)
 
 
 def gates(V: float) -> tuple[float, float, float, float]:
@@ -130,10 +147,17 @@ def _integrate(
     **options: Any,
 ) -> Array:
     """LSODA, through odeint because its loop is compiled."""
+    allowance = _allowance.get() or iter(range(_MOST_EVALUATIONS, 0, -1))
+
+    def counted(state: Array, time: float) -> Any:
+        if not next(allowance, 0):
+            raise NoSolution
+        return rates(state, time)
+
     with warnings.catch_warnings(action="error", category=ODEintWarning):
         try:
             states = odeint(
-                rates,
+                counted,
                 start,
                 times,
                 rtol=tolerance,

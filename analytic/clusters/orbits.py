@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from burstwave.analytic.clusters.flow import Array, Flow, NoSolution, clamped
+from burstwave.analytic.clusters.flow import Array, Flow, NoSolution, clamped, limited_work
 from burstwave.errors import InputError
 from burstwave.parameters.clusters import Rebound
 from burstwave.results import Absent
@@ -19,6 +19,7 @@ from burstwave.results import Absent
 MOST_CLUSTERS = 12
 _NEWTON_ITERATIONS = 10
 _SAMPLES = 6000
+_WORK = 200_000  # Ten times what the paper's cell takes.
 _ROUGH = 1e-8  # Tolerance of integrations that only locate spikes.
 _RELEASES = (-75.0, -90.0)  # mV; the first is the paper's clamp.
 _LADDERS = ((0.40, 0.22), (0.34, 0.18), (0.55, 0.25), (0.8, 0.3))  # h of the first and last group.
@@ -107,6 +108,11 @@ class Shot:
         return float(near[self.flow.path(path[top - 1], near, _ROUGH)[:, column].argmax()])
 
     @property
+    def time(self) -> float:
+        """How long the cycle does take (ms)."""
+        return self._return[2]
+
+    @property
     def mismatch(self) -> Array:
         """Zero on an orbit: the change of state over the cycle, and the error of `period`."""
         end, _, time = self._return
@@ -120,13 +126,17 @@ class Shot:
     def solved(self) -> "Shot":
         """The orbit, by Newton's method from here."""
         shot, scale = self, np.tile([30.0, 0.3, 0.5], self.flow.clusters)
+        longest = np.inf
         for _ in range(_NEWTON_ITERATIONS):
             end, derivative, time = shot._return
             change = np.linalg.lstsq(np.eye(end.size) - derivative, end - shot.state)[0]
             length = np.abs(change / scale).max()
             shot = Shot(self.flow, shot.state + change / max(1.0, length / 0.5), time)
-            if length < 1e-6:
+            if length < 1e-4:  # The error left is about its square.
                 return shot
+            if length > longest:
+                break
+            longest = length
         raise NoSolution
 
     def fires_once(self) -> bool:
@@ -139,12 +149,12 @@ class Shot:
 
     def orbit(self) -> Orbit:
         count = self.flow.clusters
-        blocks = self.flow.linearised(self.state, self.period, coupled=False)[1]
+        blocks = self.flow.linearised(self.state, self.time, coupled=False)[1]
         whole = np.eye(3)
         for place in -np.arange(count) % count:
             whole = blocks[3 * place : 3 * place + 3, 3 * place : 3 * place + 3] @ whole
         state = self.state.reshape(count, 3)
-        return Orbit(self.flow.cell, self.period, state, self.multipliers**count, _by_size(whole))
+        return Orbit(self.flow.cell, self.time, state, self.multipliers**count, _by_size(whole))
 
 
 def autapse_orbit(cell: Rebound) -> Orbit | Absent:
@@ -190,6 +200,7 @@ def why_not_reached(orbit: Orbit, start: float, stop: float) -> str | None:
 
 
 @functools.lru_cache(maxsize=256)
+@limited_work(_WORK)
 def firing_shot(cell: Rebound, clusters: int) -> Shot | None:
     unstable = None
     for guess in _guesses(Flow(cell, clusters)):

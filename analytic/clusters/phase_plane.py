@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from burstwave.analytic.clusters.flow import Array, Flow, NoSolution, clamped, gates
+from burstwave.analytic.clusters.flow import Array, Flow, NoSolution, clamped, gates, limited_work
 from burstwave.analytic.roots import all_roots
 from burstwave.errors import InputError
 from burstwave.parameters.clusters import Rebound
@@ -63,6 +63,7 @@ def nullclines(cell: Rebound, potentials: ArrayLike, current: float = 0.0) -> Nu
     return Nullclines(V, h, h_inf)
 
 
+@limited_work(300_000)
 def excitability_threshold(cell: Rebound) -> float | Absent:
     """The least h from which an isolated cell at its resting potential fires.
 

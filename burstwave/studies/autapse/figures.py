@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from burstwave import analytic
 from burstwave.parameters.clusters import Rebound
@@ -12,6 +13,8 @@ from burstwave.studies.autapse.noise import HISTOGRAMS, TRACES, Regimes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from burstwave.analytic.clusters import BoundaryArc
 
 _LABELS = {"V_m": "V (mV)", "h": "h"}
 _MARKERS = {
@@ -71,11 +74,21 @@ def boundary(cell: Rebound, found: list[tuple[float, float | None]], ax: "Axes")
         colour, label = (
             (BLUE, "Orbit is lost") if arc.kind == "stability" else (GREEN, "Peak = $V_{th}$")
         )
-        ax.plot(arc.g_syn, arc.tau_s, color=colour, label=label)
+        ax.plot(*_smoothed(arc), color=colour, label=label)
     g_syn, tau_s = np.array(found, dtype=float).reshape(-1, 2).T
     ax.errorbar(g_syn, tau_s, 0.0025 * tau_s, fmt="o", color=VERMILION, mfc="none", label="NEST")
     ax.set(xlabel="$g_{syn}$ (mS/cm²)", ylabel="$τ_c$ (ms)")
     ax.legend()
+
+
+def _smoothed(arc: "BoundaryArc") -> NDArray[np.float64]:
+    from scipy.interpolate import make_splprep
+
+    points = np.log([arc.g_syn, arc.tau_s])
+    points = points[:, np.append(True, np.abs(np.diff(points)).sum(axis=0) > 1e-3)]
+    if points.shape[1] > 2:
+        points = make_splprep(points, k=2)[0](np.linspace(0, 1, 200))
+    return np.asarray(np.exp(points))
 
 
 def noise(regimes: Regimes, diagram: "Axes", histogram: "Axes", *traces: "Axes") -> None:
@@ -83,7 +96,7 @@ def noise(regimes: Regimes, diagram: "Axes", histogram: "Axes", *traces: "Axes")
         points = [point for point in set(regimes.points) if regimes.regime(point) == regime]
         tau_s, strength = np.reshape(points, (-1, 2)).T
         diagram.plot(strength, tau_s, marker, color=colour, label=regime)
-    diagram.set(xscale="log", xlabel="D (mV²/ms)", ylabel="$τ_s$ (ms)")
+    diagram.set(xlabel="D (mV²/ms)", ylabel="$τ_s$ (ms)")
     diagram.legend(fontsize="small", ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
 
     edges = np.geomspace(10, regimes.run.duration, 60)

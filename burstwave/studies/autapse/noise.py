@@ -21,6 +21,7 @@ HISTOGRAMS = ((15.0, 0.76), (10.0, 2.0))
 TRACES = ((15.0, 0.26), (15.0, 0.76))
 _TRANSIENT = 8000.0  # ms; the train that follows release has died by then.
 _LEAST_SHARE_IN_TRAINS = 0.25
+_LEAST_PAUSES = 100  # Fewer cannot tell an exponential from anything else.
 
 
 def claim(name: str, holds: bool, note: str) -> PaperComparison:
@@ -47,7 +48,7 @@ class Regimes:
         if full:
             strengths = (0.12, 0.26, 0.5, 0.76, 1.3, 2.0, 3.0, 4.0)
             grid = itertools.product((5.0, 7.5, 10.0, 12.5, 15.0), strengths)
-        points = [*grid] * 2 + [*HISTOGRAMS] * 6
+        points = [*grid] * 2 + [*HISTOGRAMS] * (30 if full else 6)
         cells = [cell.replace(tau_s=tau_s, D=D) for tau_s, D in points]
         run = sim.run_autapses(
             cells,
@@ -94,11 +95,12 @@ class Regimes:
                 f"{1000 * spikes / (self.run.duration - _TRANSIENT):.3g} Hz after the transient.",
             )
         point = HISTOGRAMS[1]
-        pauses = self.intervals(point) - self.longest_in_train(point)
+        # A pause forgets the last train only once h has settled.
+        pauses = self.intervals(point) - 2 * (self.cell.tau_0 + self.cell.tau_1) / self.cell.phi
         pauses = pauses[pauses > 0]
-        if pauses.size > 1:
+        if pauses.size >= _LEAST_PAUSES:
             yield PaperComparison(
-                name=f"Pauses between trains are exponential at τ_s = {point[0]:g}, D = {point[1]:g}: CV",
+                name=f"Long pauses are exponential at τ_s = {point[0]:g}, D = {point[1]:g}: CV",
                 paper=1.0,
                 ours=float(pauses.std(ddof=1) / pauses.mean()),
                 unit="",
