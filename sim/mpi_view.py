@@ -49,8 +49,13 @@ class WholeNest:
     def GetNodes(self, *arguments: Any, **keywords: Any) -> Any:
         return self.NodeCollection(self._nest.GetNodes(*arguments, **keywords)._datum)
 
-    def GetConnections(self, *arguments: Any, **keywords: Any) -> "_WholeConnections":
-        return _WholeConnections(self._nest.GetConnections(*arguments, **keywords))
+    def GetConnections(
+        self, source: Any = None, target: Any = None, **others: Any
+    ) -> "_WholeConnections":
+        ends = (
+            None if e is None else self._nest.NodeCollection(e._datum) for e in (source, target)
+        )
+        return _WholeConnections(self._nest.GetConnections(*ends, **others))
 
     def SetStatus(self, nodes: Any, params: Any) -> None:
         nodes.set(params)

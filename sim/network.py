@@ -148,9 +148,11 @@ class Network:
         steps = limits.whole_steps("duration", duration, self.dt)
         limits.require_memory(samples=self._recording.samples_per_ms * duration)
         with self._as_error(SimulationError):
+            # Asked after Prepare, NEST would put each rank's own least delay in place of the common one.
+            unit = round(self.nest.min_delay / self.dt)
             self.nest.Prepare()
             try:
-                self._advance(steps, until, every, label)
+                self._advance(steps, unit, until, every, label)
             except BaseException as error:
                 if self.ranks > 1 and isinstance(error, self.nest.NESTError):
                     # Only this rank knows, and the others are waiting for its spikes.
@@ -177,10 +179,9 @@ class Network:
         )
 
     def _advance(
-        self, steps: int, until: Callable[[], bool] | None, every: float, label: str
+        self, steps: int, unit: int, until: Callable[[], bool] | None, every: float, label: str
     ) -> None:
-        # Chunks give the spikes of one long run only if they are whole multiples of the least delay.
-        unit = round(self.nest.min_delay / self.dt)
+        # Chunks give the spikes of one long run only if they are multiples of the least delay, `unit`.
         stage = unit * max(1, round(every / self.dt / unit)) if until else steps
         done, chunk = 0, unit
         with progress(label, steps if mpi.is_first() and not until else None) as advance:

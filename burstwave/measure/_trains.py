@@ -1,5 +1,6 @@
 """What the measures share: checked spikes in train order, windows, and one rule for ties."""
 
+import itertools
 import math
 
 import numpy as np
@@ -34,16 +35,19 @@ def in_train_order(
 ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
     """The spikes sorted by cell and then by time."""
     spike_times, senders = checked(times, cells)
-    steps, rising = np.diff(senders), np.diff(spike_times) >= 0
-    if ((steps > 0) | ((steps == 0) & rising)).all():
-        return spike_times, senders
-    if not rising.all():
-        order = np.argsort(spike_times)
-        spike_times, senders = spike_times[order], senders[order]
-    # NumPy sorts 16-bit keys in linear time, so larger numbers go 16 bits at a time.
-    for shift in range(0, int(senders.max()).bit_length(), 16):
-        order = np.argsort((senders >> shift).astype(np.uint16), kind="stable")
-        spike_times, senders = spike_times[order], senders[order]
+    if (senders[1:] < senders[:-1]).any():
+        # NumPy sorts 16-bit keys in linear time, so larger numbers go 16 bits at a time.
+        for shift in range(0, int(senders.max()).bit_length(), 16):
+            digits = (senders >> shift if shift else senders).astype(np.uint16)
+            order = np.argsort(digits, kind="stable")
+            spike_times, senders = spike_times[order], senders[order]
+    same_cell = senders[1:] == senders[:-1]
+    if (same_cell & (spike_times[1:] < spike_times[:-1])).any():
+        # Train by train, since each is small enough for the processor's cache.
+        spike_times = spike_times.copy()
+        borders = [0, *(np.flatnonzero(~same_cell) + 1).tolist(), senders.size]
+        for start, stop in itertools.pairwise(borders):
+            spike_times[start:stop].sort()
     return spike_times, senders
 
 
@@ -57,4 +61,5 @@ def inside(times: NDArray[np.float64], window: Window | None) -> NDArray[np.bool
 
 def in_ms(times: ArrayLike, ms_per_unit: float) -> NDArray[np.float64]:
     """Times in ms, without the noise in the last digit that would tell 0.0041 s from 4.1 ms."""
-    return np.asarray(np.round(np.asarray(times, dtype=float) * ms_per_unit, 9))
+    scaled = np.asarray(np.multiply(times, ms_per_unit, dtype=float))
+    return scaled.round(9, out=scaled)

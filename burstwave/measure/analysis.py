@@ -1,5 +1,6 @@
 """Every measure of spikes at once."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 _Rows = Iterator[tuple[str, float | Absent, str]]  # Name, value and unit.
 _LEAST_POSITIONS = 4
+_MOST_IN_SEQUENCES = 200_000  # Spikes. The statistics of sequences of intervals are the slowest.
 _RUNAWAY = 1000.0  # Hz; Shao et al. (2009) call anything faster diverging.
 
 
@@ -78,9 +80,11 @@ def analyze(
     found = bursts.find_bursts(
         spikes.times, spikes.cells, window=window, silence=silence, interval=interval, legacy=legacy
     )
-    table = _by_cell(spikes, times, cells, window, found)
-    rows = [*_firing(table, times, cells, window), *_bursts(found)]
-    del found
+    lengths, owners = firing.spike_intervals(times, cells)
+    variation = firing.mean_and_cv(lengths, owners, spikes.size)
+    table = _by_cell(spikes, times, cells, window, found, variation)
+    rows = [*_firing(table, lengths, window), *_bursts(found)]
+    del found, owners
     rows += _rhythm(times, cells, spikes.size, period)
     if spikes.size == 1:
         curve = adaptation.isi_curve(times[:10_000], onset=window[0])
@@ -108,14 +112,19 @@ def analyze(
             f"The length of the recording is not stated, so rates are from {window[0]:g} ms to "
             f"the last spike, at {window[1]:g} ms. Give --start and --stop."
         )
-    if repeats := np.count_nonzero((np.diff(times) < TIE) & (np.diff(cells) == 0)):
+    if times.size > _MOST_IN_SEQUENCES:
+        warnings.append(
+            "isi_correlation, markov_p and entropy are from evenly spaced cells with about "
+            f"{_MOST_IN_SEQUENCES:,} spikes in all. All other quantities use every spike."
+        )
+    if repeats := np.count_nonzero(lengths < TIE):
         warnings.append(f"{repeats} spikes repeat an earlier one's cell and time. All are counted.")
     if racing := np.count_nonzero((table["rate_hz"] > _RUNAWAY) & (table["spikes"] > 2)):
         warnings.append(
             f"{racing} of the cells fire at over {_RUNAWAY:g} Hz. Check the time unit; a cell that "
             "has run away has no meaningful burst score."
         )
-    values, units = ({row[0]: row[column] for row in rows} for column in (1, 2))
+    values, units = {row[0]: row[1] for row in rows}, {row[0]: row[2] for row in rows}
     return Analysis(spikes, window, Quantities(values, units, tuple(warnings)), table, wave)
 
 
@@ -125,6 +134,7 @@ def _by_cell(
     cells: NDArray[np.int64],
     window: Window,
     found: bursts.Bursts,
+    variation: tuple[NDArray[np.float64], NDArray[np.float64]],
 ) -> dict[str, NDArray[Any]]:
     size, nothing = spikes.size, np.full(spikes.size, np.nan)
     burst_counts = np.bincount(found.cells, minlength=size)
@@ -141,8 +151,8 @@ def _by_cell(
         if has_length
         else nothing,
         "first_spike_ms": np.where(np.isfinite(first), first, np.nan),
-        "mean_isi_ms": firing.mean_by_cell(*firing.spike_intervals(times, cells), size),
-        "cv": firing.interval_cv(times, cells, size),
+        "mean_isi_ms": variation[0],
+        "cv": variation[1],
         "bursts": burst_counts,
         "isolated_spikes": isolated,
         "burst_score": np.divide(burst_counts, events, out=nothing.copy(), where=events > 0),
@@ -151,19 +161,16 @@ def _by_cell(
 
 def _firing(
     table: Mapping[str, NDArray[Any]],
-    times: NDArray[np.float64],
-    cells: NDArray[np.int64],
+    lengths: NDArray[np.float64],
     window: Window,
 ) -> _Rows:
-    lengths, _ = firing.spike_intervals(times, cells)
     yield "cells", table["cell"].size, ""
-    yield "spikes", times.size, ""
+    yield "spikes", table["spikes"].sum(), ""
     yield "duration", window[1] - window[0], "ms"
     no_rate = "the window has no length" if table["cell"].size else "there are no cells"
     yield "rate", _mean(table["rate_hz"], no_rate), "Hz"
     yield "mean_isi", _mean(lengths, "no cell has two spikes"), "ms"
     yield "cv", _mean(table["cv"], "no cell has three spikes that span some time"), ""
-    yield "isi_correlation", transfer.interval_correlation(times, cells), ""
     yield "isi_entropy", entropy.histogram_entropy(lengths), "bits/spike"
 
 
@@ -186,15 +193,24 @@ def _rhythm(
         periodicity=("periodicity", ""),
         cluster_stability=("stability", ""),
     )
-    period_found = rhythm if isinstance(rhythm, Absent) else rhythm.period
-    del rhythm
-    chain: object = period_found
-    bits: object = period_found
-    if not isinstance(period_found, Absent):
-        chain = transfer.transfer_matrices(times, cells, period_found)
-        bits = entropy.spike_entropy(times, cells, period_found)
+    if times.size > _MOST_IN_SEQUENCES:
+        sample = np.flatnonzero(_evenly_chosen(cells, size)[cells])[: 2 * _MOST_IN_SEQUENCES]
+        times, cells = times[sample], cells[sample]
+    yield "isi_correlation", transfer.interval_correlation(times, cells), ""
+    chain: object = rhythm
+    bits: object = rhythm
+    if not isinstance(rhythm, Absent):
+        chain = transfer.transfer_matrices(times, cells, rhythm.period)
+        bits = entropy.spike_entropy(times, cells, rhythm.period)
     yield from _fields(chain, markov_p=("markov_p", ""))
     yield from _fields(bits, entropy=("total", "bits/spike"))
+
+
+def _evenly_chosen(cells: NDArray[np.int64], size: int) -> NDArray[np.bool_]:
+    """Every so many of the cells that fire, which together have about the most spikes allowed."""
+    chosen = np.zeros(size, dtype=bool)
+    chosen[np.flatnonzero(np.bincount(cells))[:: math.ceil(cells.size / _MOST_IN_SEQUENCES)]] = True
+    return chosen
 
 
 def _front(

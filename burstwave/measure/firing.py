@@ -54,12 +54,21 @@ def interval_cv(
     spikes all coincide.
     """
     lengths, owners = spike_intervals(times, cells, window=window)
-    size = _size(checked(times, cells)[1], cells, size)
-    mean = mean_by_cell(lengths, owners, size)
-    spread = np.sqrt(mean_by_cell((lengths - mean[owners]) ** 2, owners, size))
-    spread[spread < 1e-3 * TIE] = 0.0  # All that is left of a regular train is rounding.
-    defined = (np.bincount(owners, minlength=size) > 1) & (mean > 0)
-    return np.asarray(np.divide(spread, mean, out=np.full(size, np.nan), where=defined))
+    return mean_and_cv(lengths, owners, _size(checked(times, cells)[1], cells, size))[1]
+
+
+def mean_and_cv(
+    lengths: NDArray[np.float64], owners: NDArray[np.int64], size: int
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Of each cell's intervals; NaN where there are too few."""
+    counts = np.bincount(owners, minlength=size)
+    with np.errstate(invalid="ignore"):
+        mean = np.bincount(owners, lengths, minlength=size) / counts
+        spread = np.sqrt(
+            np.bincount(owners, (lengths - mean[owners]) ** 2, minlength=size) / counts
+        )
+        spread[spread < 1e-3 * TIE] = 0.0  # All that is left of a regular train is rounding.
+        return mean, np.where(counts > 1, spread / mean, np.nan)
 
 
 def histogram(
@@ -81,13 +90,6 @@ def histogram(
     bins = max(1, math.ceil((stop - start - TIE) / width))
     places = np.minimum(((values - start + TIE) / width).astype(np.int64), bins - 1)
     return np.bincount(places, minlength=bins), np.append(start + width * np.arange(bins), stop)
-
-
-def mean_by_cell(values: ArrayLike, cells: NDArray[np.int64], size: int) -> NDArray[np.float64]:
-    """The mean of each cell's values; NaN for a cell that has none."""
-    counts = np.bincount(cells, minlength=size)
-    sums = np.bincount(cells, np.asarray(values, dtype=float), minlength=size)
-    return np.asarray(np.divide(sums, counts, out=np.full(size, np.nan), where=counts > 0))
 
 
 def _size(senders: NDArray[np.int64], cells: ArrayLike | None, size: int) -> int:

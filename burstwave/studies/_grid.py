@@ -192,7 +192,8 @@ def _axis(study: Study, name: str, values: Iterable[Any]) -> list[Any]:
     given = [
         v.item() if hasattr(v, "item") else v for v in itertools.islice(values, MOST_TASKS + 1)
     ]
-    adapter: TypeAdapter[Any] = TypeAdapter(fields[name].annotation)
+    kind: Any = fields[name].annotation
+    adapter = TypeAdapter(kind)
     axis = []
     for value in given:
         try:

@@ -14,6 +14,7 @@ class Journal:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._cut_short = False  # Whether the file ends in the middle of a line.
         path.parent.mkdir(parents=True, exist_ok=True)
         self._file = path.open("a+b", buffering=0)
         try:

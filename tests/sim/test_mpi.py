@@ -5,11 +5,10 @@ import shutil
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 import xarray as xr
 
-from burstwave import Run
+from burstwave import Run, studies
 from burstwave.sim._nest import load_nest
 
 # Two ranks on this machine alone, even as root or on one core.
@@ -23,6 +22,13 @@ ONE_MACHINE = {
     "OMPI_MCA_mpi_yield_when_idle": "1",
 }
 
+SMALLER = {
+    "smooth-wave": ["length=20"],
+    "clusters": ["size=100", "duration=1500"],
+    "lgn-rate": ["size=200"],
+    "lgn-step": ["size=200"],
+}
+
 RAW_PYNEST = """
 import json, sys, numpy as np
 from burstwave.sim import Network, mpi
@@ -31,7 +37,8 @@ from burstwave.sim._nest import load_nest
 network = Network(dt=0.1, seed=3, threads=int(sys.argv[1]))
 nest, random = network.nest, np.random.default_rng(0)
 cells = network.add_cells("iaf_psc_alpha", 20, {"I_e": np.linspace(300, 400, 20)})
-network.connect(random.integers(0, 20, 200), random.integers(0, 20, 200), random.normal(0, 50, 200))
+delays = [0.3, *[1.0] * 199]  # Only one rank has the least.
+network.connect(*random.integers(0, 20, (2, 200)), random.normal(0, 50, 200), delay=delays)
 nest.Connect(nest.Create("poisson_generator", 1, {"rate": 2000.0}), cells, syn_spec={"weight": 10.0})
 recorders = nest.Create("spike_recorder", 2)
 for cell, recorder in zip(cells[:2], recorders):
@@ -69,22 +76,26 @@ def mpirun(tmp_path, monkeypatch):
     def run(*arguments):
         command = ["mpirun", "-n", "2", sys.executable, *arguments]
         # Given outright, since starting MPI in this process changed the environment behind Python.
-        options = {"env": dict(os.environ), "cwd": tmp_path, "timeout": 600}
+        options = {"env": dict(os.environ), "cwd": tmp_path, "timeout": 300}
         return subprocess.run(command, capture_output=True, text=True, **options)
 
     return run
 
 
-def test_two_ranks_give_the_spikes_of_two_threads_and_one_result(mpirun, cli, tmp_path):
-    line = ("simulate", "smooth-wave", "--set", "length=20", "--json", "--out")
+@pytest.mark.parametrize("study", studies.names())
+def test_two_ranks_give_the_spikes_of_two_threads_and_one_result(mpirun, cli, tmp_path, study):
+    line = ("simulate", study, *(f"--set={s}" for s in SMALLER.get(study, [])), "--json", "--out")
     shared = mpirun("-m", "burstwave", *line, "ranks.nc")
     assert shared.returncode == 0, shared.stderr
     threaded = cli(*line, "threads.nc", "--threads", 2)
     assert json.loads(shared.stdout) == json.loads(threaded.stdout)
     ranks, threads = Run.load(tmp_path / "ranks.nc"), Run.load(tmp_path / "threads.nc")
     assert (ranks.ranks, threads.ranks) == (2, 1)
-    assert np.unique(ranks.spike_cells).size == ranks.size
-    xr.testing.assert_equal(ranks.to_dataset(), threads.to_dataset())
+    assert ranks.spike_times.size or ranks.traces
+    # Connections are listed rank by rank.
+    xr.testing.assert_equal(
+        *(r.to_dataset().drop_dims("connection", errors="ignore") for r in (ranks, threads))
+    )
 
 
 def test_raw_pynest_answers_for_all_ranks_and_each_holds_only_its_synapses(mpirun, python):

@@ -93,7 +93,7 @@ def _known_header(
     lines: list[str], role: Role, choices: Choices
 ) -> tuple[str, int, list[str]] | None:
     """The line that names the column of values, and best fits the rows under it."""
-    found = []
+    found: list[tuple[tuple[int, ...], str, int, list[str]]] = []
     for index, line in enumerate(lines):
         for delimiter in DELIMITERS:
             header = _headings(line, delimiter)

@@ -36,6 +36,7 @@ class CellKeys:
 
     def __init__(self) -> None:
         self._of_name: dict[str, int] = {}
+        self.of_field: dict[str, int] = {}  # Spellings already checked.
 
     def key(self, name: str, numbered: bool = False) -> int:
         if numbered and re.fullmatch(r"\+?[0-9]+", name):
@@ -63,8 +64,9 @@ def _distinct(keys: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.in
     least = keys.min(initial=0)
     if keys.max(initial=0) - least > 4 * keys.size:
         return np.unique(keys, return_inverse=True)
-    present = np.bincount(keys - least) > 0  # In linear time, where sorting is not.
-    return np.flatnonzero(present) + least, (np.cumsum(present) - 1)[keys - least]
+    places = keys - least if least else keys
+    present = np.bincount(places) > 0  # In linear time, where sorting is not.
+    return np.flatnonzero(present) + least, (np.cumsum(present) - 1)[places]
 
 
 def read_rows(file: TextIO, layout: Layout, columns: Sequence[int], keys: CellKeys) -> Block:
@@ -84,7 +86,7 @@ def read_rows(file: TextIO, layout: Layout, columns: Sequence[int], keys: CellKe
 def _blocks(file: TextIO) -> Iterator[str]:
     while text := file.read(_CHARACTERS_PER_BLOCK):
         lines = [text, file.readline()]
-        quotes = sum(line.count('"') for line in lines)
+        quotes = sum(line.count('"') for line in lines if '"' in line)
         while quotes % 2 and len(lines) < 1000:  # A quoted field can hold line ends.
             lines.append(file.readline())
             quotes += lines[-1].count('"')
@@ -166,7 +168,7 @@ def _names_a_cell(name: str) -> bool:
 def quick(text: str, layout: Layout, columns: Sequence[int], keys: CellKeys) -> Block | None:
     import pandas as pd
 
-    if "\0" in text or "\n#" in text or text.startswith("#") or " #" in text:
+    if "\0" in text or ("#" in text and re.search(r'#([\s#,;|"]|$)', text)):
         return None
     as_text = layout.cell is not None and not layout.numbered
     try:
@@ -183,7 +185,9 @@ def quick(text: str, layout: Layout, columns: Sequence[int], keys: CellKeys) -> 
         )
     except ValueError:
         return None
-    frame, width = frame.dropna(how="all"), len(layout.header)
+    width = len(layout.header)
+    if frame[0].hasnans:
+        frame = frame.dropna(how="all")
     if frame.shape[1] < width or frame.iloc[:, width:].notna().any(axis=None):
         return None
     if layout.delimiter == " " and frame[width - 1].isna().any():
@@ -191,6 +195,8 @@ def quick(text: str, layout: Layout, columns: Sequence[int], keys: CellKeys) -> 
     if any(frame[column].dtype.kind not in "if" for column in columns):
         return None
     numbers = frame[list(columns)].to_numpy(dtype=float).T
+    if layout.numbered and layout.cell is not None and frame[layout.cell].dtype.kind not in "if":
+        return None
     cells = (
         np.zeros(len(frame), np.int64) if layout.cell is None else _keys(frame[layout.cell], keys)
     )
@@ -205,6 +211,9 @@ def _keys(column: Any, keys: CellKeys) -> NDArray[np.int64] | None:
     if column.dtype != object or column.isna().any():
         return None
     codes, distinct = column.factorize()
-    if not all(isinstance(name, str) and _names_a_cell(tidy(name)) for name in distinct):
-        return None
-    return np.array([keys.key(tidy(name)) for name in distinct], dtype=np.int64)[codes]
+    fields = distinct.tolist()
+    for field in set(fields).difference(keys.of_field):
+        if not (isinstance(field, str) and _names_a_cell(tidy(field))):
+            return None
+        keys.of_field[field] = keys.key(tidy(field))
+    return np.asarray(np.array([keys.of_field[field] for field in fields], np.int64)[codes])

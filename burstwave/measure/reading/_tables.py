@@ -20,7 +20,7 @@ from burstwave.measure.reading._rows import BadRow, CellKeys, read_rows
 from burstwave.measure.spikes import Spikes
 from burstwave.text import LEGACY_ENCODING, is_guessed, open_text, tidy
 
-_LINES_SAMPLED = 50_000  # Where the decimal mark must show itself.
+_LINES_SAMPLED = 20_000  # Where the decimal mark must show itself.
 _NEST_HEADERS = (["sender", "time_ms"], ["sender", "time_step", "time_offset"])
 _LATEST = 1e14  # ms; 3000 years.
 
@@ -78,8 +78,8 @@ class Tables:
             position = [i for i in position if headings.words(header[i])[0] == "p"][:1]
             columns = [layout.value, *offset, *position]
             senders, numbers = read_rows(file, layout, columns, self._keys)
-            times = in_ms(numbers[0] * scale - (numbers[1] if offset else 0), 1.0)
-            if np.abs(times).max(initial=0) > _LATEST:
+            times = in_ms(numbers[0] - numbers[1] / scale if offset else numbers[0], scale)
+            if max(times.max(initial=0), -times.min(initial=0)) > _LATEST:
                 raise InputError(f"it has times of over {_LATEST:g} ms. Check their unit.")
         if layout.cell is None:
             self._silent.append(self._keys.key(path.stem))
@@ -121,7 +121,7 @@ class Tables:
         cells, names = self._keys.numbering(keys)
         del keys
         files = np.split(cells[:count], np.cumsum([len(times) for times in self._times[:-1]]))
-        if sum(map(_active, files)) > _active(cells[:count]):
+        if len(files) > 2 and sum(map(_active, files)) > _active(cells[:count]):
             self._warnings.append("Some cells are in several files. Their spikes are merged.")
         owners = cells[count + len(self._silent) :]
         return Spikes(
