@@ -71,9 +71,9 @@ def jacobian(function: Callable[[Array], ArrayLike], point: ArrayLike, scale: Ar
     return np.asarray(np.column_stack(changes) / (2 * steps))
 
 
-def eigenvalues(matrix: Array) -> tuple[complex, ...]:
+def eigenvalues(matrix: ArrayLike) -> tuple[complex, ...]:
     """Largest modulus first."""
-    return tuple(sorted(map(complex, np.linalg.eigvals(matrix)), key=abs, reverse=True))
+    return tuple(sorted(map(complex, np.linalg.eigvals(np.asarray(matrix))), key=abs, reverse=True))
 
 
 def map_multipliers(

@@ -59,7 +59,7 @@ def wave_regions(
             inhibition or AlphaSynapse(alpha=0.1, v_u=-100),
         )
     )
-    smooth, lurching = (np.ma.masked_all((strengths.size, len(cells))) for _ in range(2))
+    smooth, lurching = (_all_masked(strengths.size, len(cells)) for _ in range(2))
     with progress("Wave regions", smooth.size) as advance:
         for row, column in np.ndindex(smooth.shape):
             pulses = reversed(smooth_pulses(cells[column], exciting[row]).all)
@@ -76,7 +76,7 @@ def half_centre_time_above(
 ) -> Masked:
     """Δ⁺ (ms) of the stable rhythm, a row for each v_u, masked where there is none (Fig. 5)."""
     strengths, reversals = _axis("g", g), _axis("v_u", v_u)
-    times: Masked = np.ma.masked_all((reversals.size, strengths.size))
+    times = _all_masked(reversals.size, strengths.size)
     with progress("Half-centre map", times.size) as advance:
         for row, column in np.ndindex(times.shape):
             varied = synapse.replace(g=strengths[column], v_u=reversals[row])
@@ -84,6 +84,10 @@ def half_centre_time_above(
                 times[row, column] = orbit.time_above
             advance(1)
     return times
+
+
+def _all_masked(rows: int, columns: int) -> Masked:
+    return np.ma.MaskedArray(np.zeros((rows, columns)), mask=True)
 
 
 def _axis(name: str, values: ArrayLike) -> Array:

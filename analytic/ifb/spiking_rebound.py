@@ -23,7 +23,7 @@ _SETTLED = 1e-6
 
 @dataclass(frozen=True)
 class SpikingRhythm:
-    """The period (ms) that spiking cells settle on, and the spikes in each burst."""
+    """The period (ms) that spiking cells settle on, which therefore attracts, and the spikes in a burst."""
 
     period: float
     spikes: int

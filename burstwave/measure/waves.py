@@ -16,6 +16,7 @@ Kind = Literal["smooth", "lurching", "irregular", "failed"]
 
 _TRIMMED = 0.15  # Of the line, at each end: the stimulus and the far edge are not the wave.
 _LEAST_PAUSES = 3
+_LONGEST_PATTERN = 3  # Unequal steps that repeat, as when two layers advance in turn.
 _SHARES = (
     1 / 3,
     0.7,
@@ -56,7 +57,8 @@ def classify_front(
     """Classify the first firing times of the cells in `window`, by default the middle 70%.
 
     - failed: firing does not cross the window, or has no direction.
-    - lurching: it advances in equal steps, with equal pauses of at least `shortest_pause` ms.
+    - lurching: it advances in equal steps, with equal pauses of at least `shortest_pause` ms. A
+      pattern of two or three steps that repeats counts as one.
     - smooth: first firing time is a straight line in position, but for small uncorrelated scatter.
     - irregular: anything else.
 
@@ -97,9 +99,12 @@ def classify_front(
     splits = [
         found for share in _SHARES if (found := _steps(place, arrival, share, shortest_pause))
     ]
-    steps = next((found for found in splits if found.are_equal), splits[0] if splits else None)
+    patterns = [
+        found.in_groups(count) for count in range(1, _LONGEST_PATTERN + 1) for found in splits
+    ]
+    steps = next((found for found in patterns if found.are_equal), splits[0] if splits else None)
     if steps is not None and steps.are_equal:
-        jumps = footprint is not None and steps.lengths.mean() >= footprint / 4
+        jumps = footprint is not None and steps.lengths.mean() / steps.grouped >= footprint / 4
         if not steps.are_single or jumps or _bursts_take_turns(times, cells, leaders, onset):
             speed = float(steps.lengths.mean() / steps.periods.mean())
             return steps.front("lurching", direction * speed, speed * steps.speed_uncertainty)
@@ -143,14 +148,25 @@ class _Steps:
     lengths: Array
     spacing: float
     are_single: bool
+    grouped: int = 1
+
+    def in_groups(self, count: int) -> "_Steps":
+        """With every `count` steps taken as one."""
+        whole = self.periods.size // count * count
+        periods, lengths = (
+            x[:whole].reshape(-1, count).sum(1) for x in (self.periods, self.lengths)
+        )
+        return _Steps(periods, lengths, self.spacing, self.are_single, count)
 
     @property
     def are_equal(self) -> bool:
+        if self.periods.size <= self.grouped:
+            return False
         # A cluster's edge falls between cells, so its length may vary by one.
-        slack = 0.15 * self.lengths.mean() + (0 if self.are_single else 0.5 * self.spacing)
-        return bool(
-            self.periods.std() <= _STEADY * self.periods.mean() and self.lengths.std() <= slack
-        )
+        slack = 0.15 * self.lengths.mean() / self.grouped + (not self.are_single) * self.spacing / 2
+        # Sums of random steps are more alike than the steps, so more is asked of them.
+        spread = _STEADY * self.periods.mean() / self.grouped**2
+        return bool(self.periods.std() <= spread and self.lengths.std() <= slack)
 
     @property
     def speed_uncertainty(self) -> float:

@@ -103,7 +103,8 @@ class Circuit:
         np.add.at(
             dense, ((self.weights < 0).astype(int), self.targets, self.sources), abs(self.weights)
         )
-        return dense * np.array([synapse.g for synapse in self.synapses])[:, None, None]
+        dense *= np.array([synapse.g for synapse in self.synapses])[:, None, None]
+        return dense
 
     def state(self, *, rates: ArrayLike = 0.0, h: ArrayLike | None = None) -> CircuitState:
         """The state after a long time at these rates (Hz), by default rest; `h` replaces its h."""

@@ -20,6 +20,7 @@ from burstwave.studies._checks import Check, Tolerance
 from burstwave.studies._drawing import VERMILION
 from burstwave.studies._study import Finding, Study, Values, field_of
 from burstwave.studies._validation import Plot
+from burstwave.studies.rebounding import value_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -84,8 +85,7 @@ class DrivenCell(SinusoidalDrive, IFB, Study):
 
     def _violated(self, name: str) -> str | None:
         """The assumption that these parameters break. It needs no run."""
-        orbits, lag = self._orbits(), self.C / self.g_L
-        orbit = orbits.stable
+        orbit, lag = value_of(self._orbits().stable), self.C / self.g_L
         if self.variant != "rate" and self.v_reset <= self.v_h:
             return "a spike resets the cell below v_h"
         if self.variant != "rate" and self.v_u > self.v_h:
@@ -119,7 +119,7 @@ class DrivenCell(SinusoidalDrive, IFB, Study):
         return run, [
             Check(
                 name=f"{_LABELS[name]}: {self.variant} cell, C = {self.C:g}, {self.frequency:g} Hz",
-                theory=rebounding.value_of(field_of(orbit, name)),
+                theory=value_of(field_of(orbit, name)),
                 simulation=run.quantities[name] if is_locked else None,
                 unit="ms",
                 tolerance=tolerance,
@@ -140,7 +140,7 @@ class DrivenCell(SinusoidalDrive, IFB, Study):
                 runs[case], checks = case._checked_run(seed, threads)
                 yield from checks
                 advance(1)
-        orbit = self._orbits().stable
+        orbit = value_of(self._orbits().stable)
         profile = orbit.profile(np.linspace(0, orbit.period, 4000)) if orbit else None
         yield Plot(
             "cycle",

@@ -20,6 +20,7 @@ from burstwave.studies._checks import Check
 from burstwave.studies._drawing import BLUE, COLOURS, GREY
 from burstwave.studies._study import Finding, Values, field_of
 from burstwave.studies._validation import Plot
+from burstwave.studies.rebounding import value_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -134,9 +135,9 @@ class HalfCentre(rebounding.Rebounding):
             start = orbit.state()
             beside = dataclasses.replace(start, h=np.minimum(1.05 * start.h, 1.0))
             settled = rate._measure(rate._run(beside, seed, threads))["period"]
-            yield rate._stability_check(orbit, rebounding.value_of(settled))
+            yield rate._stability_check(orbit, value_of(settled))
 
-        stable = orbits.stable
+        stable = value_of(orbits.stable)
         profile = stable.profile(np.linspace(0, stable.period, 2000)) if stable else None
         yield Plot(
             "cycle",
@@ -164,7 +165,7 @@ class HalfCentre(rebounding.Rebounding):
             yield dataclasses.replace(
                 period,
                 name=period.name.replace("Period", names[name]),
-                theory=rebounding.value_of(field_of(self._orbits().stable, name)),
+                theory=value_of(field_of(self._orbits().stable, name)),
                 simulation=run.quantities[name],
                 tolerance=dataclasses.replace(period.tolerance, absolute=2 * self._step),
             )
@@ -189,8 +190,8 @@ class HalfCentre(rebounding.Rebounding):
         curve = [(g, orbits[0]) for g, orbits in found[::-1] if len(orbits) > 1]
         curve += [(g, orbits[-1]) for g, orbits in found]
         if curve:
-            columns = ([g, orbit.period, orbit.stable] for g, orbit in curve)
-            rebounding.draw_branch(branches, *np.array(list(columns)).T, name="Rate theory")
+            x, period, stable = np.array([[g, o.period, o.stable] for g, o in curve]).T
+            rebounding.draw_branch(branches, x, period, stable, "Rate theory")
             branches.set_xscale("log")
         rebounding.draw_runs(branches, runs, "g", "period")
         branches.set(xlabel="g (mS·ms/cm²)", ylabel="Period (ms)")
@@ -205,7 +206,7 @@ class HalfCentre(rebounding.Rebounding):
         contours.set(xlabel="g (mS·ms/cm²)", ylabel="$v_u$ (mV)", xscale="log")
 
     def _draw_gap(self, runs: list[Run], ax: "Axes") -> None:
-        if orbit := self._orbits().stable:
+        if orbit := value_of(self._orbits().stable):
             ax.axhline(orbit.period, color=BLUE, label="Rate theory")
         for variant, (colour, marker) in rebounding.STYLES.items():
             own = [run for run in runs if run.parameters["variant"] == variant]
@@ -215,7 +216,7 @@ class HalfCentre(rebounding.Rebounding):
             if variant != "rate":
                 fine = np.union1d(np.geomspace(min(C), max(C), 9), C)
                 rhythms = (self.replace(variant=variant, C=value)._spiking() for value in fine)
-                line = [rhythm.period if rhythm else np.nan for rhythm in rhythms]
+                line = [rhythm.period if rhythm else np.nan for rhythm in map(value_of, rhythms)]
                 ax.plot(fine, line, color=colour, linewidth=1, label=f"Spiking theory, {variant}")
         ax.set(xlabel="C (µF/cm²)", ylabel="Period (ms)", xscale="log")
         ax.legend(fontsize="small")

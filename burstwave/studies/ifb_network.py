@@ -22,6 +22,7 @@ from burstwave.studies._checks import Check, Tolerance
 from burstwave.studies._drawing import COLOURS, GREY
 from burstwave.studies._study import Finding, Study, Values
 from burstwave.studies._validation import Plot
+from burstwave.studies.rebounding import value_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -166,9 +167,10 @@ class IfbNetwork(IFB, Study):
         return values
 
     def _warnings(self, prediction: Values) -> Iterator[str]:
-        if not (found := self.fixed_points()).complete:
+        found = self.fixed_points()
+        if not found.complete:
             yield f"The fixed points were searched for by {found.search}."
-        if max(len(self.weights), prediction["fixed_points"] or 0) > _MOST_LISTED:
+        if max(len(self.weights), len(found.all)) > _MOST_LISTED:
             yield f"Only {_MOST_LISTED} points and populations are listed; fixed_points() has all."
 
     def _simulate(self, seed: int, threads: int) -> Run:
@@ -223,7 +225,7 @@ class IfbNetwork(IFB, Study):
         with progress(self.name, len(cases)) as advance:
             for (label, case), point in zip(cases.items(), (None, *points), strict=True):
                 path = case.trajectory()
-                violated = case._violated(path) or case._why_fragile(path)
+                violated = case._violated(path) or case._why_fragile(value_of(path))
                 run = case.simulate(seed=seed, threads=threads)
                 results.append((path, run))
                 yield from case._checks(label, point, path, run, violated)
@@ -244,10 +246,10 @@ class IfbNetwork(IFB, Study):
             shape=(1, 2),
         )
 
-    def _why_fragile(self, path: "Trajectory | Absent") -> str | None:
+    def _why_fragile(self, path: "Trajectory | None") -> str | None:
         """A ripple or a lag acts like a small change of g, which must not change the outcome."""
         for factor in (0.99, 1.01):
-            other = self.model_copy(update={"g": factor * self.g}).trajectory(samples=2)
+            other = value_of(self.model_copy(update={"g": factor * self.g}).trajectory(samples=2))
             if not (path and other and np.allclose(other.rate[-1], path.rate[-1], rtol=0.05)):
                 return "too near a fold or the edge of a basin: 1% in g changes the outcome"
         return None

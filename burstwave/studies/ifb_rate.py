@@ -18,6 +18,7 @@ from burstwave.studies._checks import Check, Tolerance
 from burstwave.studies._drawing import BLUE, COLOURS, GREY, VERMILION
 from burstwave.studies._study import Finding, Study, Values
 from burstwave.studies._validation import Plot
+from burstwave.studies.rebounding import value_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -99,7 +100,7 @@ class IfbRate(IFB, Study):
             violated = value.reason
         return Check(
             name=f"{name}: {self.variant} cell, current = {self.current:g}, h = {self.h:g}",
-            theory=rebounding.value_of(value),
+            theory=value_of(value),
             simulation=run.quantities[measured],
             unit=self.units[predicted],
             tolerance=_RATE if measured == "rate" else _VOLTAGE,
@@ -162,7 +163,7 @@ def _draw_curve(
 ) -> None:
     currents = [case.current for case in runs]
     grid, first = np.linspace(min(currents), max(currents), 400), next(iter(runs))
-    values = [rebounding.value_of(first.replace(current=value)._theory()[name]) for value in grid]
+    values = [value_of(first.replace(current=value)._theory()[name]) for value in grid]
     ax.plot(grid, np.array(values, dtype=float), "-" if marker else ":", color=colour, label=label)
     if marker:
         found = np.array([run.quantities[name] for run in runs.values()], dtype=float)

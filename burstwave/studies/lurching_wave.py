@@ -21,6 +21,7 @@ from burstwave.studies._checks import Check
 from burstwave.studies._drawing import BLUE, GREY, ORANGE, SKY
 from burstwave.studies._study import Finding, Values, field_of
 from burstwave.studies._validation import Plot
+from burstwave.studies.rebounding import value_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -149,7 +150,7 @@ class LurchingWave(rebounding.Rebounding):
             )
         if not isinstance(prediction, analytic.ifb.Lurch):
             return None
-        short = self._orbits().unstable
+        short = value_of(self._orbits().unstable)
         if short and self.start_h < self._launching_h(1.05 * short.time_firing):
             return f"start_h = {self.start_h:g} is too low to launch this wave"
         if prediction.multiplier ** (_WINDOW[0] * self.length * _THEORY_MESH) > 0.02:
@@ -192,12 +193,12 @@ class LurchingWave(rebounding.Rebounding):
         rate = self.replace(variant="rate", C=0.0)
         yield from (rate, *(self.replace(variant=v, C=0.02) for v in ("absolute", "dynamic")))
         yield self.replace(variant="dynamic", C=0.2)
-        if fold := self._fold("v_h"):
+        if fold := value_of(self._fold("v_h")):
             for part in (0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9) if full else (0.1, 0.35, 0.8):
                 yield rate.replace(v_h=round(self.v_L + part * (fold.value - self.v_L), 3))
             past = max(round(self.v_L + 1.1 * (fold.value - self.v_L), 3), -200)
             yield rate.replace(v_h=past, coupling="forward")
-        if fold := self._fold("g"):
+        if fold := value_of(self._fold("g")):
             for factor in (0.85, 1.2, 1.5, 3, 4.5, 7, 11) if full else (0.85, 1.4, 4.5, 11):
                 g = min(float(f"{factor * fold.value:.3g}"), 1e3)
                 yield rate.replace(g=g, coupling="forward" if factor < 1 else self.coupling)
@@ -213,7 +214,7 @@ class LurchingWave(rebounding.Rebounding):
 
     def _ranges(self) -> tuple[tuple[float, float], tuple[float, float]]:
         """Of v_h and of g, wide enough to show the folds."""
-        v_h, g = self._fold("v_h"), self._fold("g")
+        v_h, g = value_of(self._fold("v_h")), value_of(self._fold("g"))
         depth = max(1.15 * (self.v_L - min(v_h.value if v_h else math.inf, self.v_h)), 0.1)
         top = min(max(12 * g.value if g else 0, 1.2 * self.g) or 1.0, 1e3)
         highest = min(self.v_L, self.v_theta) - 0.01 * depth

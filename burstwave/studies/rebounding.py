@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from burstwave.analytic.ifb import Orbit, Orbits, PulseProfile, SpikingRhythm
+
+_Result = TypeVar("_Result")
 
 Step = Annotated[
     float | None, described("ms", "Step and delay; if unset, chosen to suit", ge=1e-6, le=10)
@@ -60,7 +62,7 @@ def why_not_rate_cells(cell: IFB, alpha: float, dt: float, interval: float) -> s
     return f"step not short: dt = {dt:g} ms"
 
 
-def value_of(result: float | Absent) -> float | None:
+def value_of(result: _Result | Absent) -> _Result | None:
     return None if isinstance(result, Absent) else result
 
 
@@ -166,7 +168,7 @@ class Rebounding(AlphaSynapse, IFB, Study):
             yield f"period is the rate theory. For these {self.variant} cells use spiking_period."
         elif self.C > 0:
             yield f"period is the limit C → 0; rate cells with C = {self.C:g} µF/cm² are slower."
-        if (short := self._orbits().unstable) and short.flaw:
+        if (short := value_of(self._orbits().unstable)) and short.flaw:
             yield f"short_period solves the paper's equations but is no orbit: {short.flaw}."
 
     def _rate_violated(self) -> str | None:

@@ -69,6 +69,12 @@ def test_cells_that_the_front_skips_do_not_hide_a_lurch():
     assert (front.kind, front.period, front.cluster_size) == ("lurching", 60, pytest.approx(2))
 
 
+def test_two_unequal_steps_that_repeat_are_one_lurch():
+    cell = np.arange(400)
+    front = classify(100.0 * (cell // 20) + 45 * (cell % 20 >= 5))
+    assert (front.kind, front.period, front.cluster_size) == ("lurching", 100, pytest.approx(2))
+
+
 def test_one_cell_a_step_lurches_if_the_bursts_take_turns_or_the_step_is_long():
     x = np.arange(25) / 2
     assert classify(120 * x, x).kind == "lurching"

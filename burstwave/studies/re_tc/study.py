@@ -19,6 +19,7 @@ from burstwave.studies._study import Finding, Study, Values, field_of
 from burstwave.studies._validation import Plot
 from burstwave.studies.ifb_network import draw_trajectory
 from burstwave.studies.re_tc.layers import Layers, shape_name
+from burstwave.studies.rebounding import value_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -113,10 +114,11 @@ class ReTc(Layers, Study):
             "is_smooth": float(front.kind == "smooth"),
         }
 
-    def _pair_violated(self, rhythm: "CircuitRhythm | Absent") -> str | None:
+    def _pair_violated(self, prediction: "CircuitRhythm | Absent") -> str | None:
         """The assumption that these parameters break. It needs no run."""
-        if isinstance(rhythm, Absent) and not rhythm.certain:
-            return rhythm.reason
+        if isinstance(prediction, Absent) and not prediction.certain:
+            return prediction.reason
+        rhythm = value_of(prediction)
         interval = rhythm.period * (1 - rhythm.multiplier) if rhythm else self._cycle / 4
         # Two cells lag in each cycle.
         if reason := rebounding.why_not_rate_cells(
@@ -128,7 +130,7 @@ class ReTc(Layers, Study):
         # A burst lasts about 2τ_h⁻, and one of whole spikes is up to half a spike more or less.
         change = 0.01 if self.variant == "rate" else min(self.tau_R / (4 * self.tau_h_minus), 0.9)
         for factor in (1 - change, 1 + change):
-            other = self.model_copy(update={"g": factor * self.g})._rhythm()
+            other = value_of(self.model_copy(update={"g": factor * self.g})._rhythm())
             moved = other and rhythm and abs(other.period / rhythm.period - 1) > 0.02
             if moved or bool(other) != bool(rhythm):
                 cause = "near a change of rhythm" if self.variant == "rate" else "spikes not dense"
@@ -142,7 +144,7 @@ class ReTc(Layers, Study):
         return run, Check(
             name=f"Period of the pair: {self.variant} cells, C = {self.C:g}, "
             f"g = {self.g:g}, τ_R = {self.tau_R:g}",
-            theory=rebounding.value_of(field_of(rhythm, "period")),
+            theory=value_of(field_of(rhythm, "period")),
             simulation=run.quantities["period"],
             unit="ms",
             tolerance=rebounding.RATE_CELLS
@@ -170,12 +172,13 @@ class ReTc(Layers, Study):
             violated = f"the rate model's front is not a regular lurch on {size} cells"
         else:
             other = short.model_copy(update={"g": 1.01 * self.g})._solved_front()
-            if not (other.speed and front.speed and abs(other.speed / front.speed - 1) < 0.01):
+            speed, changed = value_of(front.speed), value_of(other.speed)
+            if not (speed and changed and abs(changed / speed - 1) < 0.01):
                 violated = "pattern not robust: 1% in g changes it"
         run = short.simulate(seed=seed, threads=threads)
         return Check(
             name=f"Front speed: two layers of {size} rate cells, {self._shapes}, rate model",
-            theory=rebounding.value_of(front.speed),
+            theory=value_of(front.speed),
             simulation=run.quantities["speed"],
             unit="σ/ms",
             tolerance=_FRONT,
@@ -194,7 +197,7 @@ class ReTc(Layers, Study):
         ):
             yield Check(
                 name=f"Front speed: two layers, {self._shapes}, {layer.upper()} layer alone",
-                theory=rebounding.value_of(prediction[f"{layer}_layer_speed"]),
+                theory=value_of(prediction[f"{layer}_layer_speed"]),
                 simulation=run.quantities["speed"],
                 unit="σ/ms",
                 tolerance=_FRONT,

@@ -32,6 +32,10 @@ _TOLERANCE = Tolerance(
 _MOST_REFINEMENTS = 4
 
 
+def _growth_rate(pulse: "SmoothPulse | Absent") -> float | Absent:
+    return pulse if isinstance(pulse, Absent) else pulse.spectrum.growth_rate
+
+
 class SmoothWave(AlphaSynapse, IFB, Study):
     """A smooth pulse on a line of excitatory reticular cells."""
 
@@ -76,8 +80,8 @@ class SmoothWave(AlphaSynapse, IFB, Study):
             "fold_speed": field_of(fold, "pulse.speed"),
             "time_firing": field_of(pulses.fast, "time_firing"),
             "time_above": field_of(pulses.fast, "time_above"),
-            "growth_rate": pulses.fast and pulses.fast.spectrum.growth_rate,
-            "slow_growth_rate": pulses.slow and pulses.slow.spectrum.growth_rate,
+            "growth_rate": _growth_rate(pulses.fast),
+            "slow_growth_rate": _growth_rate(pulses.slow),
         }
         endless = Absent("the wave is a front: the cells behind it keep each other firing")
         return {name: endless if value == math.inf else value for name, value in values.items()}
