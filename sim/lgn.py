@@ -90,7 +90,11 @@ def lgn_population(
     stops = [limits.whole_steps("snapshot", time, dt) for time in times]
     if max(stops, default=0) > steps:
         raise InputError(f"A snapshot at {times[-1]:g} ms is after the end, {duration:g} ms.")
-    limits.require_memory(cells=size, samples=steps + bins * groups + times.size * size)
+    limits.require_memory(
+        cells=size,
+        samples=steps + bins * groups + times.size * size,
+        buffered_steps=4 * _LONGEST_SLICE * size,  # Two buffers, of two slices each.
+    )
     rates = binned_input_rate(cell, np.linspace(0, duration, steps + 1), current, input_rate)
     _require_feasible(cell, float(rates.max()), dt)
 
@@ -128,6 +132,8 @@ def lgn_population(
     run = network.run((last - done) * dt, label="Simulating LGN cells")
 
     traces = _rates(counter.counts(bins), counter.sizes, width)
+    if not record_spikes:
+        traces.attrs["spikes"] = "counted, not kept"
     if states:
         traces.coords["snapshot"] = ("snapshot", times, {"units": "ms"})
         for name, values in zip(("V_m", "h"), np.swapaxes(states, 0, 1), strict=True):

@@ -105,6 +105,12 @@ def test_a_step_too_costly_to_solve_gives_a_reason():
         study.validate()
 
 
+def test_spikes_are_kept_on_request_and_give_the_same_rate():
+    run = LgnRate(size=20, duration=200, record_spikes=True).simulate()
+    assert run.quantities.rate == pytest.approx((run.spike_times > 100).sum() / (20 * 0.1))
+    assert run.quantities.rate > 0
+
+
 def test_silence_has_no_peak_time():
     study = STEP.replace(before=0, after=0, size=1)
     for found in (study.theory(), study.simulate().quantities):

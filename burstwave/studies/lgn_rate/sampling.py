@@ -15,6 +15,8 @@ Refinement = Annotated[
     float, described("", "Divides the density solver's step and spacings", ge=0.25, le=8)
 ]
 
+KeepSpikes = Annotated[bool, described("", "Keep every spike, at several times the memory")]
+
 FALSE_ALARMS = 5e-5
 """The chance that sampling alone fails a check."""
 

@@ -45,6 +45,7 @@ class LgnRate(LGN, Study):
         int, described("ms", "Simulated time; at most the first half is discarded", ge=2, le=1e9)
     ] = 12_000
     refinement: sampling.Refinement = 1.0
+    record_spikes: sampling.KeepSpikes = False
 
     def _theory(self) -> Values:
         cell, steady = self.part(LGN), self._equilibrium()
@@ -89,6 +90,7 @@ class LgnRate(LGN, Study):
             self.duration,
             current=self.current,
             bin_width=self._bin_width,
+            record_spikes=self.record_spikes,
             seed=seed,
             threads=threads,
         )

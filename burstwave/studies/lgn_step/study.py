@@ -61,6 +61,7 @@ class LgnStep(LGN, Study):
         int, described("ms", "Time after the step; the last 100 give final_rate", ge=100, le=1e6)
     ] = 400
     refinement: sampling.Refinement = 1.0
+    record_spikes: sampling.KeepSpikes = False
 
     def _affordable(self, duration: float, wanted: float) -> float | Absent:
         """The finest refinement, up to the `wanted` one, that solves this duration in good time."""
@@ -135,6 +136,7 @@ class LgnStep(LGN, Study):
             self.size,
             self._held + self.window,
             current=np.repeat([self.before, self.after], [self._held, self.window]),
+            record_spikes=self.record_spikes,
             seed=seed,
             threads=threads,
         )
