@@ -17,7 +17,7 @@ from burstwave.studies import _drawing, rebounding
 from burstwave.studies._checks import Check, Tolerance
 from burstwave.studies._study import Finding, Study, Values, field_of
 from burstwave.studies._validation import Plot
-from burstwave.studies.ifb_network import draw_trajectory
+from burstwave.studies.ifb_network.figures import draw_trajectory
 from burstwave.studies.re_tc.layers import Layers, shape_name
 from burstwave.studies.rebounding import value_of
 

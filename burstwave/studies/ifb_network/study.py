@@ -1,14 +1,12 @@
 """The rate model of a network with any weight matrix (Coombes 2003, eq. 14)."""
 
-import json
-import re
 from collections.abc import Iterator, Mapping
 from functools import lru_cache, partial
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import BeforeValidator, ValidationInfo, model_validator
+from pydantic import model_validator
 
 from burstwave import analytic
 from burstwave.parameters import IFB, AlphaSynapse, described
@@ -19,18 +17,16 @@ from burstwave.results import Absent, Run
 from burstwave.sim.ifb_circuit import round_step, run_circuit
 from burstwave.studies import rebounding
 from burstwave.studies._checks import Check, Tolerance
-from burstwave.studies._drawing import COLOURS, GREY
 from burstwave.studies._study import Finding, Study, Values
 from burstwave.studies._validation import Plot
+from burstwave.studies.ifb_network.fields import Matrix, Numbered, Numbers
+from burstwave.studies.ifb_network.figures import MOST_DRAWN, draw_rates, draw_trajectory
 from burstwave.studies.rebounding import value_of
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
     from burstwave.analytic.ifb import FixedPoint, FixedPoints, Trajectory
 
 _MOST_LISTED = 9
-_MOST_DRAWN = 3
 _TOLERANCE = Tolerance(
     relative=0.02,
     absolute=0.1,
@@ -39,39 +35,12 @@ _TOLERANCE = Tolerance(
 )
 
 
-def _as_lists(value: Any, info: ValidationInfo) -> Any:
-    """Text as on the command line, an array, or one number for all."""
-    if isinstance(value, str):
-        try:
-            value = json.loads(value)
-        except (ValueError, RecursionError):
-            raise ValueError(
-                f"{info.field_name} = {value!r} must be numbers in brackets: [1, 2] or [[1, 0], [0, 1]]."
-            ) from None
-    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-    return [value] if isinstance(value, int | float) else value
-
-
-Numbers = Annotated[tuple[float, ...], BeforeValidator(_as_lists)]
-Matrix = Annotated[tuple[Numbers, ...], BeforeValidator(_as_lists)]
-
-
-class _Numbered(dict[str, str]):
-    """Units in which N stands for any number."""
-
-    def __missing__(self, name: str) -> str:
-        return {**self}[re.sub(r"\d+", "N", name)]
-
-    def __contains__(self, name: object) -> bool:
-        return super().__contains__(re.sub(r"\d+", "N", str(name)))
-
-
 class IfbNetwork(IFB, Study):
     """Fixed points and trajectories of IFB populations with your own weight matrix."""
 
     name: ClassVar[str] = "ifb-network"
     source: ClassVar[str] = "Coombes (2003), section III, eq. 14"
-    units: ClassVar[Mapping[str, str]] = _Numbered(
+    units: ClassVar[Mapping[str, str]] = Numbered(
         rate_N="Hz",
         fixed_points="",
         stable_points="",
@@ -234,15 +203,13 @@ class IfbNetwork(IFB, Study):
             "rates",
             "The rate model (lines) and the inverse intervals of NEST's cells (dots) from each "
             "start. Grey lines are fixed points, dashed where unstable.",
-            partial(self._draw_rates, points, results),
-            shape=(1, min(len(self.weights), _MOST_DRAWN)),
+            partial(draw_rates, self._packets, points, results),
+            shape=(1, min(len(self.weights), MOST_DRAWN)),
         )
         yield Plot(
             "trajectory",
             "The rate model from the start given: its voltage, h, and the switch s (shaded where 1).",
-            partial(
-                draw_trajectory, results[0][0], [f"Population {i}" for i in range(_MOST_DRAWN)]
-            ),
+            partial(draw_trajectory, results[0][0], [f"Population {i}" for i in range(MOST_DRAWN)]),
             shape=(1, 2),
         )
 
@@ -287,44 +254,6 @@ class IfbNetwork(IFB, Study):
                 tolerance=_TOLERANCE,
                 violated=violated,
             )
-
-    def _draw_rates(
-        self,
-        points: "tuple[FixedPoint, ...]",
-        results: "list[tuple[Trajectory | Absent, Run]]",
-        *axes: "Axes",
-    ) -> None:
-        for i, ax in enumerate(axes):
-            for point in points:
-                ax.axhline(point.rates[i], ls="-" if point.stable else "--", color=GREY, lw=0.8)
-            for index, (path, run) in enumerate(results):
-                colour, train = COLOURS[index % len(COLOURS)], run.train(i)[:: self._packets]
-                if not isinstance(path, Absent):
-                    ax.plot(path.time, path.rate[:, i], color=colour)
-                shown = slice(None, None, 1 + train.size // 60)
-                middles, rates = (train[1:] + train[:-1]) / 2, 1000 / np.diff(train).clip(run.dt)
-                ax.plot(middles[shown], rates[shown], ".", color=colour)
-            ax.set(xlabel="Time (ms)", ylabel=f"Rate of population {i} (Hz)")
-
-
-def draw_trajectory(
-    path: "Trajectory | Absent", names: list[str], voltage: "Axes", gate: "Axes"
-) -> None:
-    """The voltage and h of the first few cells, over bands that show where s = 1."""
-    voltage.set(xlabel="Time (ms)", ylabel="v (mV)")
-    gate.set(xlabel="Time (ms)", ylabel="h, and s as bands", ylim=(-0.25, 1.05))
-    if isinstance(path, Absent):
-        return
-    for i, (name, colour) in enumerate(
-        zip(names[: min(path.v.shape[1], _MOST_DRAWN)], COLOURS, strict=False)
-    ):
-        voltage.plot(path.time, path.v[:, i], color=colour, label=name)
-        gate.plot(path.time, path.h[:, i], color=colour)
-        top = -0.05 - 0.07 * i
-        gate.fill_between(
-            path.time, top - 0.05, top, path.s[:, i].tolist(), color=colour, alpha=0.4
-        )
-    voltage.legend(fontsize="small", loc="upper right")
 
 
 @lru_cache(maxsize=1)  # The warnings ask again.

@@ -1,0 +1,54 @@
+"""The figures of the ifb-network study."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from burstwave.results import Absent, Run
+from burstwave.studies._drawing import COLOURS, GREY
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from burstwave.analytic.ifb import FixedPoint, Trajectory
+
+MOST_DRAWN = 3
+
+
+def draw_rates(
+    packets: int,
+    points: "tuple[FixedPoint, ...]",
+    results: "list[tuple[Trajectory | Absent, Run]]",
+    *axes: "Axes",
+) -> None:
+    for i, ax in enumerate(axes):
+        for point in points:
+            ax.axhline(point.rates[i], ls="-" if point.stable else "--", color=GREY, lw=0.8)
+        for index, (path, run) in enumerate(results):
+            colour, train = COLOURS[index % len(COLOURS)], run.train(i)[::packets]
+            if not isinstance(path, Absent):
+                ax.plot(path.time, path.rate[:, i], color=colour)
+            shown = slice(None, None, 1 + train.size // 60)
+            middles, rates = (train[1:] + train[:-1]) / 2, 1000 / np.diff(train).clip(run.dt)
+            ax.plot(middles[shown], rates[shown], ".", color=colour)
+        ax.set(xlabel="Time (ms)", ylabel=f"Rate of population {i} (Hz)")
+
+
+def draw_trajectory(
+    path: "Trajectory | Absent", names: list[str], voltage: "Axes", gate: "Axes"
+) -> None:
+    """The voltage and h of the first few cells, over bands that show where s = 1."""
+    voltage.set(xlabel="Time (ms)", ylabel="v (mV)")
+    gate.set(xlabel="Time (ms)", ylabel="h, and s as bands", ylim=(-0.25, 1.05))
+    if isinstance(path, Absent):
+        return
+    for i, (name, colour) in enumerate(
+        zip(names[: min(path.v.shape[1], MOST_DRAWN)], COLOURS, strict=False)
+    ):
+        voltage.plot(path.time, path.v[:, i], color=colour, label=name)
+        gate.plot(path.time, path.h[:, i], color=colour)
+        top = -0.05 - 0.07 * i
+        gate.fill_between(
+            path.time, top - 0.05, top, path.s[:, i].tolist(), color=colour, alpha=0.4
+        )
+    voltage.legend(fontsize="small", loc="upper right")
