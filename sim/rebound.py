@@ -55,8 +55,8 @@ def rebound_network(
 
     They are released from `potential` (mV; one, or one for each cell), or else from the paper's
     random potentials, drawn from NEST's seed. Set the resolution and threads first, and call this
-    before creating other nodes, or else set `nest.use_wfr = False` yourself. Each call makes a
-    network of its own.
+    before creating other nodes. It turns waveform relaxation off for the whole kernel. Each
+    further call makes a network of its own.
     """
     limits.require_count("size", size, 1, 2**62)
     require_room(size)
@@ -71,7 +71,8 @@ def rebound_network(
     if nest.use_wfr and nest.network_size:
         raise InputError(
             "Rebound cells need waveform relaxation off, which NEST cannot change once it has "
-            "nodes. Call rebound_network first, or set nest.use_wfr = False before Create."
+            "nodes. Call rebound_network first, or begin with nest.use_wfr = False and "
+            "install('rebound_neuron')."
         )
     nest.set(**{name: value for name, value in KERNEL.items() if nest.get(name) != value})
     install(MODEL)

@@ -162,7 +162,7 @@ def _limit_from(shot: Shot, side: Side) -> tuple[Array, Kind] | Absent:
                 stride *= 4  # The place of the last failure is behind.
         except NoSolution:
             stride, successes = stride / 4, 0
-            if 1e-3 < abs(stride) < 0.02 and (limit := _limit_near(cell, point, stride)):
+            if abs(stride) < 0.02 and (limit := _limit_near(cell, point, stride)):
                 return limit
             if abs(stride) < 2e-4:
                 # A fold too sharp for Newton's method, if the orbit is gone just beyond it.

@@ -56,7 +56,7 @@ def return_map(
     kept = inside(spike_times, window)
     spike_times, senders = spike_times[kept], senders[kept]
     starts = np.flatnonzero(senders[: -lag - 1] == senders[lag + 1 :])
-    return np.diff(spike_times)[starts[:, None] + np.arange(lag + 1)]
+    return np.asarray(np.diff(spike_times)[starts[:, None] + np.arange(lag + 1)])
 
 
 def interval_correlation(
@@ -66,7 +66,7 @@ def interval_correlation(
     pairs = return_map(times, cells, window=window)
     if len(pairs) < 3 or not (pairs.std(axis=0) > 1e-9 * pairs.mean()).all():
         return Absent("successive intervals are too few, or do not vary")
-    return float(np.corrcoef(pairs.T)[0, 1])
+    return float(stats.pearsonr(*pairs.T).statistic)
 
 
 def transfer_matrices(
@@ -89,7 +89,7 @@ def transfer_matrices(
 
     def normalised(counts: NDArray[np.int64]) -> NDArray[np.float64]:
         total = counts.sum(axis=0)
-        return np.where(total > 0, counts / np.maximum(total, 1), weights[:, None])
+        return np.asarray(np.where(total > 0, counts / np.maximum(total, 1), weights[:, None]))
 
     counts, chains = tally(np.searchsorted(states, pairs)), np.searchsorted(states, triples)
     by_middle = [tally(chains[chains[:, 1] == middle]) for middle in np.unique(chains[:, 1])]

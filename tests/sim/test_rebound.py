@@ -3,7 +3,7 @@ import pytest
 
 from burstwave.errors import InputError
 from burstwave.parameters.clusters import Rebound
-from burstwave.sim import Network, clusters, rebound
+from burstwave.sim import Network, clusters, install, rebound
 from burstwave.sim._nest import load_nest
 
 
@@ -112,6 +112,7 @@ def test_a_hundred_thousand_cells_need_two_connections_each(nest):
 
 def test_the_kernel_is_set_up_after_other_nodes_if_waveform_relaxation_is_off(nest):
     nest.use_wfr = False
+    install(rebound.MODEL)
     nest.Create("spike_recorder")
     rebound.rebound_network(2)
     assert nest.wfr_interpolation_order == 0

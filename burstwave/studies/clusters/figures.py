@@ -65,7 +65,7 @@ def _intervals(case: Clusters, run: Run, ax: "Axes") -> None:
 
 
 def entropy(by_peaks: "Axes", by_correlation: "Axes") -> None:
-    counts, deltas = np.arange(1, 22, 2), np.linspace(0, 1, 41)
+    counts, deltas = range(1, 22, 2), np.linspace(0, 1, 41)
     for jitter, colour in zip(_JITTERS, COLOURS, strict=False):
         spread = (GaussianSum(cosine_weights(n), _SPACING * np.arange(n), jitter) for n in counts)
         totals = [mixture_entropy(peaks).total for peaks in spread]
@@ -82,7 +82,7 @@ def entropy(by_peaks: "Axes", by_correlation: "Axes") -> None:
 
 
 def scans(by_tau_s: dict[str, list[Run]], by_size: dict[str, list[Run]], *axes: "Axes") -> None:
-    for curves, top, bottom in ((by_tau_s, *axes[::2]), (by_size, *axes[1::2])):
+    for curves, top, bottom in zip((by_tau_s, by_size), axes[:2], axes[2:], strict=True):
         for (label, runs), colour in zip(curves.items(), COLOURS, strict=False):
             noise = [run.parameters["D"] for run in runs]
             period, scatter, periodicity = (

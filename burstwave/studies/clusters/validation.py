@@ -27,12 +27,14 @@ REFERENCE = {
     0.8: {"period": 51.84, "periodicity": 15.4},
 }
 _REFERENCE_SIZE = 1000
+# The part of a run that is measured (ms). At D = 0.8 the periodicity of one second scatters by 4%.
+_REFERENCE_WINDOWS = {0.008: (5000.0, 10_000.0), 0.8: (3000.0, 18_000.0)}
 _REFERENCE_TOLERANCES = {
     "period": Tolerance(
         relative=0.02, reason="The step, and the scatter between seeds, are each about 0.3%."
     ),
     "periodicity": Tolerance(
-        relative=0.05, reason="About four standard errors of a 5 s window at D = 0.8."
+        relative=0.05, reason="At D = 0.8 the run's standard error is 1%, and the reference's 0.5%."
     ),
 }
 _PREPARED = Tolerance(
@@ -69,15 +71,28 @@ class Experiments:
         stretch = max(1, round(changes.get("tau_s", self.study.tau_s) / 16))
         return self.noisy(duration=duration * stretch, transient=None, **changes)
 
+    @property
+    def has_reference(self) -> bool:
+        return self.study.as_published() and self.study.size >= _REFERENCE_SIZE
+
+    def for_reference(self, noise: float) -> Clusters:
+        """The study at this noise, for long enough to meet the reference if there is one."""
+        case = self.noisy(D=noise)
+        start, stop = _REFERENCE_WINDOWS[noise]
+        is_long = case.window[0] >= start and np.ptp(case.window) >= stop - start
+        if is_long or not self.has_reference:
+            return case
+        return case.replace(transient=start, duration=stop)
+
     def findings(self, full: bool) -> Iterator[Finding]:
         for groups in sorted({3, 4, 5, 6, self.study.groups}):
             yield from self.prepared(groups)
-        noisy = [self.noisy(D=D) for D in REFERENCE]
+        noisy = [self.for_reference(D) for D in REFERENCE]
         for case in noisy:
             yield from self.against_reference(case)
         yield from self.below_threshold()
         strong = [self.brief(2000.0, D=D) for D in (1.5, 3.0)]
-        if self.study.as_published() and self.study.size >= _REFERENCE_SIZE:
+        if self.has_reference:
             yield from self.comparisons(noisy[0], *strong)
 
         own = [] if dict(self.study) in map(dict, noisy) else [self.study]
@@ -136,9 +151,7 @@ class Experiments:
 
     def against_reference(self, case: Clusters) -> Iterator[Check]:
         violated = _too_coarse(case)
-        if case.window[0] < 3000 or case.window[1] - case.window[0] < 5000:
-            violated = "the reference needs 5 s of firing, after a transient of 3 s or more"
-        if not case.as_published() or case.size != _REFERENCE_SIZE:
+        if not self.has_reference:
             violated = f"the reference is for {_REFERENCE_SIZE} of the paper's cells"
         for name, expected in REFERENCE[case.D].items():
             yield Check(
