@@ -95,12 +95,12 @@ def sweep(
         scheduler=scheduler,
         retry_failed=retry_failed,
     )
-    (_print_json if as_json else _print_rows)(dataset)
     _summarise(dataset, out)
     if csv:
         sweeps.to_csv(dataset, csv)
     if plot:
         save_figure(lambda ax: sweeps.plot(dataset, quantity, ax), plot)
+    (_print_json if as_json else _print_rows)(dataset)  # Last, since `| head` ends the process.
 
 
 def _parse_axis(text: str) -> tuple[str, list[Any]]:

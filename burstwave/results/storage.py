@@ -4,7 +4,9 @@ import functools
 import io
 import os
 import platform
+import sys
 import uuid
+from contextlib import AbstractContextManager, nullcontext
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -61,8 +63,18 @@ def save_dataset(dataset: "xr.Dataset", path: str | os.PathLike[str]) -> None:
     """Write a dataset as netCDF."""
     # Built in memory because HDF5 can crash the process when the disk fills under it.
     buffer = io.BytesIO()
-    dataset.to_netcdf(buffer, engine="h5netcdf")
+    with _away_from_dask():
+        dataset.to_netcdf(buffer, engine="h5netcdf")
     write_whole(path, buffer.getbuffer())
+
+
+def _away_from_dask() -> AbstractContextManager[object]:
+    """While a Dask client is open, xarray asks its scheduler for a lock, which fails for a buffer."""
+    if "distributed" not in sys.modules:
+        return nullcontext()
+    dask = sys.modules["dask"]
+    settings: AbstractContextManager[object] = dask.config.set(scheduler=dask.get)
+    return settings
 
 
 def load_dataset(path: str | os.PathLike[str], kind: str, newest_version: int) -> "xr.Dataset":

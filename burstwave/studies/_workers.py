@@ -29,6 +29,11 @@ _START = (
 _LAUNCHER_VARIABLES = ("OMPI_", "PMI_", "PMIX_", "MPI_LOCAL", "MV2_COMM_", "SLURM_STEP_")
 
 
+def pack(task: Task) -> bytes:
+    """cloudpickle also carries a study that was defined in a script or a notebook."""
+    return bytes(cloudpickle.dumps(task))
+
+
 class Worker:
     """One child process, started on first use and again after a crash. It ends with its parent."""
 
@@ -38,9 +43,8 @@ class Worker:
         self._closed = False
         self._last_words = ""
 
-    def evaluate(self, task: Task) -> Outcome:
-        # cloudpickle also carries a study that was defined in a script or a notebook.
-        request = pickle.dumps(cloudpickle.dumps(task))
+    def evaluate(self, packed_task: bytes) -> Outcome:
+        request = pickle.dumps(packed_task)
         for _ in range(_ATTEMPTS):
             process = self._running()
             assert process.stdin
@@ -130,7 +134,7 @@ def in_workers(tasks: Iterable[tuple[int, Task]], count: int) -> Generator[tuple
     def feed(worker: Worker) -> None:
         try:
             for number, task in iter(take, None):
-                finished.put((number, worker.evaluate(task)))
+                finished.put((number, worker.evaluate(pack(task))))
         except Exception as error:
             finished.put(error)
         finished.put(None)

@@ -5,6 +5,7 @@ process, and holds the interpreter while it runs, so it cannot live in the Dask 
 """
 
 import itertools
+import logging
 import threading
 import uuid
 from collections.abc import Generator, Iterable
@@ -15,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 from burstwave.errors import BuildError, BurstwaveError, InputError
 from burstwave.progress import say
 from burstwave.studies._tasks import Outcome, Task
-from burstwave.studies._workers import Worker
+from burstwave.studies._workers import Worker, pack
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -35,9 +36,10 @@ def on_dask(
         raise BuildError("Dask is not installed. Run: pip install 'burstwave[cluster]'") from None
 
     with ExitStack() as stack:
-        client = (
-            stack.enter_context(_connect(scheduler)) if isinstance(scheduler, str) else scheduler
-        )
+        client: Any = scheduler
+        if isinstance(scheduler, str):
+            client = _connect(scheduler)
+            stack.callback(_close, client)
         if not client.nthreads():
             say("Waiting for Dask workers")
         sweep, waiting = uuid.uuid4().hex, iter(tasks)
@@ -47,7 +49,9 @@ def on_dask(
 
         def submit(count: int) -> None:
             for number, task in itertools.islice(waiting, count):
-                future = client.submit(_evaluate, sweep, task, key=f"burstwave-{sweep}-{number}")
+                future = client.submit(
+                    _evaluate, sweep, pack(task), key=f"burstwave-{sweep}-{number}"
+                )
                 numbers[future] = number
                 finished.add(future)
 
@@ -75,6 +79,17 @@ def _connect(address: str) -> "Client":
         ) from None
 
 
+def _close(client: "Client") -> None:
+    """Quietly: closed while it seeks a lost scheduler, a client logs a long traceback."""
+    logger = logging.getLogger("distributed.client")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        client.close()
+    finally:
+        logger.setLevel(level)
+
+
 def _explained(error: BaseException) -> BurstwaveError:
     if isinstance(error, BurstwaveError):
         return error
@@ -96,7 +111,7 @@ def _withdraw(client: "Client", sweep: str, futures: Iterable[Any]) -> None:
             client.run(_dismiss, sweep, on_error="ignore")
 
 
-def _evaluate(sweep: str, task: Task) -> Outcome:
+def _evaluate(sweep: str, task: bytes) -> Outcome:
     return _children.setdefault((sweep, threading.get_ident()), Worker()).evaluate(task)
 
 

@@ -41,15 +41,16 @@ delays = [0.3, *[1.0] * 199]  # Only one rank has the least.
 network.connect(*random.integers(0, 20, (2, 200)), random.normal(0, 50, 200), delay=delays)
 nest.Connect(nest.Create("poisson_generator", 1, {"rate": 2000.0}), cells, syn_spec={"weight": 10.0})
 recorders = nest.Create("spike_recorder", 2)
-for cell, recorder in zip(cells[:2], recorders):
+for cell, recorder in zip(cells[18:], recorders):
     nest.Connect(cell, recorder)
 run = network.run(500.0, until=lambda: min(recorders.n_events) >= 4)
+own_view = load_nest().NodeCollection(cells.tolist())
 answers = {
     "spikes": [run.duration, run.spike_times.tolist(), run.spike_cells.tolist()],
     "events": [events["times"].tolist() for events in recorders.events],
     "potentials": [*cells.V_m, cells[0].V_m, cells[1].V_m],
     "weights": sorted(nest.GetConnections(cells, cells).get("weight")),
-    "held": mpi.from_all(len(load_nest().GetConnections(cells, cells))),
+    "held": mpi.from_all(len(load_nest().GetConnections(own_view, own_view))),
 }
 if mpi.is_first():
     print(json.dumps(answers))

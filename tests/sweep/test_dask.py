@@ -36,7 +36,7 @@ def test_a_dask_sweep_survives_a_killed_worker_and_equals_a_local_one(
     worker = ("-m", "distributed.cli.dask_worker", address, *ON_LOOPBACK, "--no-nanny")
     doomed, survivor = (start(*worker, "--nthreads", threads, **quiet) for threads in "12")
 
-    with Client(address, set_as_default=False) as client:
+    with Client(address) as client:
         client.wait_for_workers(2, timeout=180)
         process = start_sweep(
             f"--over drive=10:80:8 --trials 2 --set pause=0.2 --scheduler {address} --out s.nc"
@@ -49,7 +49,13 @@ def test_a_dask_sweep_survives_a_killed_worker_and_equals_a_local_one(
         local = sweep.run(toy(pause=0.2), {"drive": range(10, 90, 10)}, trials=2, workers=0)
         xr.testing.assert_identical(sweep.load(tmp_path / "s.nc"), local)
 
-        found = sweep.run(toy(), {"fault": ["segfault", "none"]}, mode="theory", scheduler=client)
+        found = sweep.run(
+            toy(),
+            {"fault": ["segfault", "none"]},
+            mode="theory",
+            scheduler=client,
+            out=tmp_path / "own.nc",
+        )
         assert found.status.to_numpy().tolist() == ["crashed", "done"]
         assert survivor.poll() is None
         assert client.submit(abs, -1).result() == 1  # A client that was passed in stays open.
