@@ -51,7 +51,7 @@ def period_and_periodicity(noise, duration, rng):
 
 
 if __name__ == "__main__":
-    seconds = float(sys.argv[1]) if len(sys.argv) > 1 else 15.0
+    seconds = float(sys.argv[1]) if len(sys.argv) > 1 else 12.0
     rng = np.random.default_rng(int(sys.argv[2]) if len(sys.argv) > 2 else 1)
     for noise in (0.008, 0.8):
         period, periodicity = period_and_periodicity(noise, 1000 * seconds, rng)

@@ -30,7 +30,7 @@ _STRIDE = 0.4  # In ln τ_s.
 _MOST_TRIALS = 60
 _MOST_ARCS = 6
 _SLACK = 1e-3
-_NEAR = {"stability": 0.5, "height": 0.1}  # Margins from which a limit can be solved for.
+_NEAR = {"stability": 0.35, "height": 0.1}  # Margins from which a limit can be solved for.
 
 
 @dataclass(frozen=True)
@@ -141,7 +141,7 @@ def _limit(cell: Rebound, side: Side) -> tuple[Array, Kind] | Absent:
 
 
 @functools.lru_cache(maxsize=256)
-@limited_work(600_000)
+@limited_work(900_000)
 def _limit_from(shot: Shot, side: Side) -> tuple[Array, Kind] | Absent:
     """Stride towards the limit for a close guess, then solve for the limit itself."""
     cell, point = shot.flow.cell, _point(shot)
@@ -174,10 +174,9 @@ def _limit_from(shot: Shot, side: Side) -> tuple[Array, Kind] | Absent:
 
 
 def _limit_near(cell: Rebound, point: Array, stride: float) -> tuple[Array, Kind] | None:
-    margins = _conditions(cell, point, _KINDS)[4:]
-    for kind in (
-        kind for kind, margin in zip(_KINDS, margins, strict=True) if margin < _NEAR[kind]
-    ):
+    for kind, margin in zip(_KINDS, _conditions(cell, point, _KINDS)[4:], strict=True):
+        if not margin < _NEAR[kind]:
+            continue
         limit = _solve(functools.partial(_conditions, cell, kinds=(kind,)), point)
         is_ahead = limit is not None and 0 <= (limit[4] - point[4]) / stride <= 8
         if limit is not None and is_ahead and _conditions(cell, limit, _KINDS)[4:].min() > -_SLACK:
@@ -189,7 +188,7 @@ def _conditions(cell: Rebound, point: Array, kinds: tuple[Kind, ...]) -> Array:
     """Zero at an orbit that is at these limits; NaN where it cannot be integrated."""
     try:
         shot = _shot(cell, point)
-        return np.append(shot.mismatch, [_margin(shot, kind) for kind in kinds])
+        return np.append(shot.mismatch / _SCALE[:4], [_margin(shot, kind) for kind in kinds])
     except (NoSolution, OverflowError):
         return np.full(4 + len(kinds), np.nan)
 
@@ -205,10 +204,11 @@ def _least_margin(shot: Shot) -> float:
 
 
 def _solve(conditions: "functools.partial[Array]", guess: Array) -> Array | None:
-    options = {"xtol": 1e-6, "eps": 1e-10, "factor": 0.1, "maxfev": 35}
+    options = {"xtol": 1e-6, "eps": 1e-12, "factor": 0.1, "maxfev": 60}
     with np.errstate(all="ignore"):
         result = root(conditions, guess, options=options)
-    return np.asarray(result.x) if np.abs(result.fun).max() < 1e-4 else None
+    errors = np.abs(result.fun)
+    return np.asarray(result.x) if errors[:4].max() < 1e-4 and errors.max() < _SLACK else None
 
 
 def _shot(cell: Rebound, point: Array) -> Shot:

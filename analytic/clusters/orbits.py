@@ -123,6 +123,10 @@ class Shot:
         """Of one cycle. The map takes a shift in time to zero, which is left out."""
         return _by_size(self._return[1])[:-1]
 
+    def advanced(self) -> "Shot":
+        """One cycle on. That puts a rough guess at a peak, and on the stable side of a fold."""
+        return Shot(self.flow, self._return[0], self.time)
+
     def solved(self) -> "Shot":
         """The orbit, by Newton's method from here."""
         shot, scale = self, np.tile([30.0, 0.3, 0.5], self.flow.clusters)
@@ -205,7 +209,7 @@ def firing_shot(cell: Rebound, clusters: int) -> Shot | None:
     unstable = None
     for guess in _guesses(Flow(cell, clusters)):
         try:
-            shot = guess.solved()
+            shot = guess.advanced().solved()
             if shot.fires_once():
                 if abs(shot.multipliers[0]) < 1:
                     return shot

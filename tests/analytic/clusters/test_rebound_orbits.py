@@ -87,6 +87,8 @@ def test_firing_lasts_between_the_two_limits():
     # A cell at 16.07 ms, a thousandth below the fold, takes 25 s to fall silent.
     assert 16.07 < lower.tau_s < 16.09
     assert upper.tau_s == pytest.approx(392, abs=0.5)
+    below = clusters.autapse_orbit(PAPER.replace(tau_s=upper.tau_s - 0.01))
+    assert 0.85 < below.multipliers[0].real < 1
     inside = clusters.autapse_orbit(PAPER.replace(tau_s=1.0001 * lower.tau_s))
     assert 0.98 < inside.multipliers[0].real < 1
     assert isinstance(clusters.autapse_orbit(PAPER.replace(tau_s=0.9999 * lower.tau_s)), Absent)
