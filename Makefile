@@ -5,7 +5,7 @@ READY := .venv/.installed
 .PHONY: validate test lint wheel-test
 
 validate: $(READY)
-	$(BIN)/burstwave validate
+	$(BIN)/burstwave validate $(STUDIES)
 
 test: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist worksteal

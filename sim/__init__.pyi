@@ -1,6 +1,16 @@
+from . import mpi as mpi
 from ._doctor import Diagnosis as Diagnosis
 from ._doctor import doctor as doctor
 from ._install import install as install
+from .delays import as_wired as as_wired
+from .delays import run_rate_network as run_rate_network
 from .ifb import ifb_parameters as ifb_parameters
 from .ifb import ifb_weight as ifb_weight
+from .ifb_circuit import run_circuit as run_circuit
+from .isthmo import adapting_parameters as adapting_parameters
+from .isthmo_gaba import two_compartment_parameters as two_compartment_parameters
+from .lgn import lgn_parameters as lgn_parameters
+from .lgn import lgn_population as lgn_population
 from .network import Network as Network
+from .rebound import rebound_network as rebound_network
+from .rebound import rebound_parameters as rebound_parameters

@@ -49,13 +49,18 @@ class Spikes:
 
     @classmethod
     def from_run(cls, run: Run) -> Self:
+        if run.traces.attrs.get("spikes") == "counted, not kept":
+            raise InputError(
+                f"This run of {run.study or 'LGN cells'} counted its spikes and did not keep them. "
+                "Simulate again with --set record_spikes=true."
+            )
         return cls(
             run.spike_times,
             run.spike_cells,
             names=np.arange(run.size),
             span=(0.0, run.duration),
             positions=run.cells.get("position"),
-            position_unit="σ" if run.study.endswith("-wave") else "",
+            position_unit="σ" if run.study.endswith(("-wave", "re-tc")) else "",
             populations=run.cells.get("population"),
         )
 

@@ -15,7 +15,8 @@ burstwave_fail( const nest::Node& node, const nest::Time& now, const std::string
 PREAMBLE = '#include "nest_extension_interface.h"\n#include <cmath>\n' + _FAIL
 """Goes once before the guarded sources."""
 
-_UPDATE = re.compile(r"^void \w+::update\(.*?^\}$", re.MULTILINE | re.DOTALL)
+# With gap junctions, it is `bool update_`.
+_UPDATE = re.compile(r"^(?:void|bool) \w+::update_?\(.*?^\}$", re.MULTILINE | re.DOTALL)
 _END_OF_STEP = re.compile(r"B_\.logger_\.record_data\(origin\.get_steps\(\) \+ lag\);")
 _RK45_LOOP = re.compile(r"while \( __t < B_\.__step \)\s*\{")
 _COMPLAINT = re.compile(r'std::cout << "error: ([^"]*)" << std::endl;')

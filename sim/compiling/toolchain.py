@@ -1,5 +1,6 @@
 """The compiler and flags that make a module fit the NEST in this Python."""
 
+import functools
 import importlib.util
 import mmap
 import os
@@ -74,6 +75,12 @@ def find_compiler() -> tuple[str, ...]:
 
 def predefined_macros(compiler: tuple[str, ...]) -> str:
     """What the compiler defines for this machine, which includes its version and CPU features."""
+    return _probe(compiler, Path(compiler[0]).stat().st_mtime_ns)
+
+
+@functools.cache
+def _probe(compiler: tuple[str, ...], modified: int) -> str:
+    """Asked once for each version of the compiler's file, since every run installs its models."""
     command = [*compiler, "-std=c++20", "-march=native", "-dM", "-E", "-x", "c++", os.devnull]
     try:
         probe = subprocess.run(command, capture_output=True, text=True, errors="replace")
@@ -85,6 +92,7 @@ def predefined_macros(compiler: tuple[str, ...]) -> str:
     return "\n".join(sorted(probe.stdout.splitlines()))
 
 
+@functools.cache
 def kernel_uses_new_abi() -> bool:
     """NEST's wheel uses libstdc++'s old string ABI, and a NEST built from source the new one."""
     kernel = Path(load_nest().ll_api.nestkernel.__file__)
@@ -115,6 +123,7 @@ def nestml_version() -> str:
     return _package_version("nestml")
 
 
+@functools.cache
 def _package_version(name: str) -> str:
     try:
         return metadata.version(name)

@@ -212,3 +212,9 @@ def test_whatever_changes_the_binary_changes_the_key(ramp, tmp_path, monkeypatch
         compiler.chmod(0o755)
         keys.append(key())
     assert len(set(keys)) == len(keys)
+
+
+def test_a_model_with_gap_junctions_is_guarded_against_nan_too():
+    sim.rebound_network(2).set(V_m=np.nan)
+    with pytest.raises(nest.NESTError, match="became NaN"):
+        nest.Simulate(1)

@@ -2,6 +2,7 @@
 
 import pytest
 
+from burstwave import InputError, measure, studies
 from burstwave.errors import InputError
 from burstwave.sim import lgn as sim_lgn
 from burstwave.studies import LgnRate, LgnStep, Verdict
@@ -115,3 +116,9 @@ def test_silence_has_no_peak_time():
     study = STEP.replace(before=0, after=0, size=1)
     for found in (study.theory(), study.simulate().quantities):
         assert (found.peak_rate, found.peak_time) == (0, None)
+
+
+def test_a_run_that_only_counted_its_spikes_is_not_analysed_as_silent(tmp_path):
+    studies.LgnRate(size=50, duration=300).simulate().save(tmp_path / "run.nc")
+    with pytest.raises(InputError, match="record_spikes=true"):
+        measure.read_spikes(tmp_path / "run.nc")
