@@ -3,7 +3,6 @@
 import pytest
 
 from burstwave import InputError, measure, studies
-from burstwave.errors import InputError
 from burstwave.sim import lgn as sim_lgn
 from burstwave.studies import LgnRate, LgnStep, Verdict
 

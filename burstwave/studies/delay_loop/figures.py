@@ -1,6 +1,6 @@
 """The figures of the delay-loop study."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -96,7 +96,7 @@ def against_variance(decays: Cases, cycles: Cases, *axes: "Axes") -> None:
     def approach_to_cycle(time: Real, u: Real) -> float | Absent:
         return rate_traces.approach_time(time, u, to_cycle=True)
 
-    panels = (
+    panels: tuple[tuple[Cases, Callable[[Real, Real], float | Absent], str], ...] = (
         (decays, rate_traces.approach_time, "Time to the fixed point (τ)"),
         (cycles, approach_to_cycle, "Time to the cycle (τ)"),
         (cycles, rate_traces.cycle_radius, "Radius of the cycle"),
