@@ -105,9 +105,9 @@ def find_cycles(
     if isinstance(rough, Absent):
         return rough
 
-    _, cycle = np.unique(
-        np.searchsorted(_troughs(spike_times, rough), spike_times), return_inverse=True
-    )
+    stretch = np.searchsorted(_troughs(spike_times, rough), spike_times)
+    cycle = (np.cumsum(np.bincount(stretch) > 0) - 1)[stretch]  # Empty stretches are no cycles.
+    del stretch
     complete = (cycle > 0) & (cycle < cycle.max())
     counts = np.bincount(cycle[complete] - 1)
     if counts.size < _LEAST_CYCLES:
