@@ -51,13 +51,19 @@ class Store:
             raise
 
     def add(self, number: int, outcome: Outcome) -> None:
-        if self._journal is not None:
-            with self._writing():
+        # First in memory: Ctrl-C during the write replaces the journal with what memory holds.
+        self.outcomes[number] = outcome
+        if self._journal is None:
+            return
+        with self._writing():
+            try:
                 if not self._journal_matters:
                     self._journal.append(self._heading())
                     self._journal_matters = True
                 self._journal.append({"number": number, "outcome": dataclasses.asdict(outcome)})
-        self.outcomes[number] = outcome
+            except OSError:
+                del self.outcomes[number]
+                raise
 
     def save(self) -> "xr.Dataset":
         """The dataset of the outcomes so far, which takes the journal's place on the disk."""

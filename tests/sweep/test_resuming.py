@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 from burstwave import InputError, sweep
+from burstwave.sweep._journal import Journal
 
 DRIVES = {"drive": range(10, 130, 10)}
 
@@ -110,3 +111,17 @@ def test_a_full_disk_loses_nothing_that_was_saved(toy, start_sweep, tmp_path, mo
     resumed = sweep.run(toy(), DRIVES, mode="theory", out=tmp_path / "s.nc", workers=0)
     assert len(log.read_text().splitlines()) == 12 - saved
     xr.testing.assert_identical(resumed, sweep.run(toy(), DRIVES, mode="theory", workers=0))
+
+
+def test_ctrl_c_while_a_point_is_being_flushed_keeps_that_point(toy, tmp_path, monkeypatch):
+    append = Journal.append
+
+    def interrupted(journal, record):
+        append(journal, record)
+        if record.get("number") == 2:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Journal, "append", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        sweep.run(toy(), DRIVES, out=tmp_path / "s.nc", workers=0)
+    assert (sweep.load(tmp_path / "s.nc").status == "done").sum() == 3
