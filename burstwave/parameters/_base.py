@@ -61,6 +61,13 @@ class Parameters(BaseModel):
             rows.append(Description(name, getattr(self, name), unit, allowed, meaning))
         return rows
 
+    def _require_below(self, upper: str, *lowers: str) -> None:
+        """For validators: each of these potentials must lie below the `upper` one."""
+        high = getattr(self, upper)
+        for lower in lowers:
+            if (low := getattr(self, lower)) >= high:
+                raise ValueError(f"{lower} = {low:g} mV must be below {upper} = {high:g} mV.")
+
     @field_validator("*", mode="before")
     @classmethod
     def _refuse_truth_values_as_numbers(cls, value: Any, info: ValidationInfo) -> Any:

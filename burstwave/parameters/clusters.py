@@ -60,7 +60,5 @@ class Rebound(Parameters):
             raise ValueError(
                 f"V_rearm = {self.V_rearm:g} mV must not be above V_th = {self.V_th:g} mV."
             )
-        for lower in ("E_L", "E_syn", "V_th"):
-            if (low := getattr(self, lower)) >= self.E_Ca:
-                raise ValueError(f"{lower} = {low:g} mV must be below E_Ca = {self.E_Ca:g} mV.")
+        self._require_below("E_Ca", "E_L", "E_syn", "V_th")
         return self

@@ -61,10 +61,8 @@ class IFB(Parameters):
 
     @model_validator(mode="after")
     def _potentials_are_ordered(self) -> Self:
-        for lower, upper in (("v_reset", "v_theta"), ("v_h", "v_theta"), ("v_theta", "v_T")):
-            low, high = getattr(self, lower), getattr(self, upper)
-            if low >= high:
-                raise ValueError(f"{lower} = {low:g} mV must be below {upper} = {high:g} mV.")
+        self._require_below("v_theta", "v_reset", "v_h")
+        self._require_below("v_T", "v_theta")
         return self
 
 

@@ -75,9 +75,7 @@ class AdaptingCell(Parameters):
 
     @model_validator(mode="after")
     def _threshold_is_highest(self) -> Self:
-        for name in ("E_r", "V_reset", "E_sra"):
-            if (value := getattr(self, name)) >= self.V_th:
-                raise ValueError(f"{name} = {value:g} mV must be below V_th = {self.V_th:g} mV.")
+        self._require_below("V_th", "E_r", "V_reset", "E_sra")
         return self
 
 

@@ -64,11 +64,8 @@ class LGN(Parameters):
 
     @model_validator(mode="after")
     def _potentials_are_ordered(self) -> Self:
-        pairs = [(name, "v_theta") for name in ("v_L", "v_h", "v_reset")] + [("v_theta", "v_T")]
-        for lower, upper in pairs:
-            low, high = getattr(self, lower), getattr(self, upper)
-            if low >= high:
-                raise ValueError(f"{lower} = {low:g} mV must be below {upper} = {high:g} mV.")
+        self._require_below("v_theta", "v_L", "v_h", "v_reset")
+        self._require_below("v_T", "v_theta")
         return self
 
 
