@@ -21,6 +21,7 @@ _LAUNCHERS = {
     "SLURM_STEP_NUM_TASKS": "SLURM_PROCID",
 }
 _FATAL_WITHOUT_MPI = {"OMPI_COMM_WORLD_SIZE", "PMI_RANK", "PMIX_RANK", "MPI_LOCALNRANKS"}
+_LAUNCHER_PREFIXES = ("OMPI_", "PMI", "MPI_LOCAL", "MV2_COMM_", "SLURM_STEP_")
 _GET_MPI = (
     "pip install --force-reinstall --no-binary nest-simulator -C cmake.define.with-mpi=ON "
     "nest-simulator==3.10.0 mpi4py"
@@ -34,6 +35,11 @@ def launched() -> tuple[int, int]:
         if os.environ.get(size, "").isdecimal() and not is_shell:
             return int(os.environ.get(rank, 0)), int(os.environ[size])
     return 0, 1
+
+
+def environment_for_child() -> dict[str, str]:
+    """This environment without what would make a child's NEST take itself for a rank of the job."""
+    return {k: v for k, v in os.environ.items() if not k.startswith(_LAUNCHER_PREFIXES)}
 
 
 def is_first() -> bool:

@@ -19,14 +19,13 @@ import cloudpickle
 
 from burstwave.errors import BuildError, BurstwaveError
 from burstwave.progress import say
+from burstwave.sim import mpi
 from burstwave.studies._tasks import Outcome, Task
 
 _ATTEMPTS = 2  # A worker that was killed from outside says nothing about its point.
 _START = (
     "import sys; sys.path[:] = sys.argv[1:]; from burstwave.studies._workers import serve; serve()"
 )
-# With these, a worker's NEST would take itself for a rank of the job that started its parent.
-_LAUNCHER_VARIABLES = ("OMPI_", "PMI_", "PMIX_", "MPI_LOCAL", "MV2_COMM_", "SLURM_STEP_")
 
 
 def pack(task: Task) -> bytes:
@@ -73,15 +72,12 @@ class Worker:
             if self._closed:
                 raise RuntimeError("This worker has been closed.")
             if self._process is None or self._process.poll() is not None:
-                inherited = {
-                    k: v for k, v in os.environ.items() if not k.startswith(_LAUNCHER_VARIABLES)
-                }
                 self._process = subprocess.Popen(
                     [sys.executable, "-c", _START, *sys.path],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.PIPE,
-                    env={"OPENBLAS_NUM_THREADS": "1"} | inherited,
+                    env={"OPENBLAS_NUM_THREADS": "1"} | mpi.environment_for_child(),
                     start_new_session=True,  # Ctrl-C is for the parent, which then stops us.
                 )
                 self._last_words = ""

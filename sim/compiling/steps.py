@@ -1,7 +1,6 @@
 """The two steps of a build, and what to tell the user when one fails."""
 
 import json
-import os
 import re
 import shlex
 import subprocess
@@ -10,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from burstwave.errors import BuildError
+from burstwave.sim import mpi
 from burstwave.sim.compiling import guards
 from burstwave.sim.compiling.recipe import Recipe
 from burstwave.sim.compiling.toolchain import GET_COMPILER, Toolchain
@@ -64,9 +64,11 @@ def compile_module(toolchain: Toolchain, module: str, work: Path, log: Path) -> 
 
 def _failure_of(command: Sequence[str], work: Path, log: Path) -> str | None:
     """Run and log a command. Returns its output if it failed."""
-    # An MPI rank's variables would make the NEST that NESTML imports try to join the job.
-    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("OMPI_", "PMI"))}
-    environment = inherited | {"PYNEST_QUIET": "1", "LC_ALL": "C", "PYTHONUTF8": "1"}
+    environment = mpi.environment_for_child() | {
+        "PYNEST_QUIET": "1",
+        "LC_ALL": "C",
+        "PYTHONUTF8": "1",
+    }
     result = subprocess.run(
         command,
         cwd=work,
