@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from functools import partial
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 from burstwave import analytic, measure
@@ -34,6 +34,14 @@ _MOST_REFINEMENTS = 4
 
 def _growth_rate(pulse: "SmoothPulse | Absent") -> float | Absent:
     return pulse if isinstance(pulse, Absent) else pulse.spectrum.growth_rate
+
+
+@lru_cache(maxsize=16)
+def _predicted_speed(cell: IFB, synapse: AlphaSynapse, theory: Theory) -> float | Absent:
+    """Cached, since a check's applicability, its row and its figure each ask for it."""
+    if theory == "rate":
+        return field_of(analytic.ifb.smooth_pulses(cell, synapse).fast, "speed")
+    return field_of(analytic.ifb.spiking_pulse(cell, synapse), "speed")
 
 
 class SmoothWave(AlphaSynapse, IFB, Study):
@@ -104,10 +112,7 @@ class SmoothWave(AlphaSynapse, IFB, Study):
         return "rate" if self.variant == "rate" else "spiking"
 
     def _speed(self, theory: Theory) -> float | Absent:
-        cell, synapse = self.part(IFB), self.part(AlphaSynapse)
-        if theory == "rate":
-            return field_of(analytic.ifb.smooth_pulses(cell, synapse).fast, "speed")
-        return field_of(analytic.ifb.spiking_pulse(cell, synapse), "speed")
+        return _predicted_speed(self.part(IFB), self.part(AlphaSynapse), theory)
 
     def _resolution(self, speed: float) -> Resolution:
         return accuracy.resolution_for(
