@@ -20,7 +20,7 @@ _LEAST_ALIGNMENT = 0.97  # Cosine between successive tangents; a sharper turn ma
 
 @dataclass(frozen=True)
 class Fold:
-    """A point at which a branch turns back in its parameter; `index` is its row in the branch."""
+    """The `parameter` and `state` at which a branch turns back; `index` is its row in the branch."""
 
     parameter: float
     state: Vector
@@ -29,7 +29,10 @@ class Fold:
 
 @dataclass(frozen=True)
 class Branch:
-    """Solutions in order along the curve, folds included. `ends` says why each end stopped."""
+    """Solutions in order along a curve: a row of `states` for each `parameter`, `folds` included.
+
+    `ends` says why each end stopped: "bound", "closed", "edge of domain" or "point limit".
+    """
 
     parameter: Vector
     states: Vector

@@ -2,12 +2,13 @@ from .boundary import BoundaryArc as BoundaryArc
 from .boundary import FiringLimit as FiringLimit
 from .boundary import firing_boundary as firing_boundary
 from .boundary import firing_limit as firing_limit
-from .orbits import Orbit as Orbit
+from .orbits import ClusterOrbit as ClusterOrbit
 from .orbits import autapse_orbit as autapse_orbit
 from .orbits import cluster_orbit as cluster_orbit
 from .phase_plane import Nullclines as Nullclines
-from .phase_plane import Rest as Rest
+from .phase_plane import Release as Release
+from .phase_plane import RestState as RestState
 from .phase_plane import excitability_threshold as excitability_threshold
 from .phase_plane import nullclines as nullclines
-from .phase_plane import released as released
+from .phase_plane import release as release
 from .phase_plane import rest_state as rest_state

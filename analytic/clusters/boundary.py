@@ -35,7 +35,10 @@ _NEAR = {"stability": 0.35, "height": 0.1}  # Margins from which a limit can be 
 
 @dataclass(frozen=True)
 class FiringLimit:
-    """The τ_s (ms) at which firing ends, the interval (ms) there, and what the orbit loses."""
+    """The `tau_s` (ms) at which firing ends, and the `interval` (ms) between spikes there.
+
+    `kind` is what the orbit loses: its "stability", or the "height" to reach V_th.
+    """
 
     tau_s: float
     interval: float
@@ -44,7 +47,7 @@ class FiringLimit:
 
 @dataclass(frozen=True, eq=False)
 class BoundaryArc:
-    """A stretch of the boundary, in mS/cm² and ms, along which firing ends in one way."""
+    """A stretch of the boundary, as `g_syn` (mS/cm²) and `tau_s` (ms), with one `kind` of limit."""
 
     g_syn: Array
     tau_s: Array
@@ -52,7 +55,10 @@ class BoundaryArc:
 
 
 def firing_limit(cell: Rebound, side: Side = "lower") -> FiringLimit | Absent:
-    """The least τ_s that sustains firing, the paper's τ_c, or the greatest."""
+    """The least τ_s that sustains firing, τ_c of Tiesinga and José (2000), or the greatest.
+
+    `side` is "lower" or "upper". The cell's own τ_s and its noise play no part.
+    """
     found = _limit(cell.part(Rebound).replace(D=0.0), side)
     if isinstance(found, Absent):
         return found
@@ -63,9 +69,10 @@ def firing_limit(cell: Rebound, side: Side = "lower") -> FiringLimit | Absent:
 def firing_boundary(
     cell: Rebound, bounds: tuple[float, float], side: Side = "lower"
 ) -> tuple[BoundaryArc, ...] | Absent:
-    """That limit, continued in g_syn from the cell's own value, within `bounds` (mS/cm²).
+    """`firing_limit` as a curve in g_syn (Tiesinga and José 2000, Fig. 1C).
 
-    Towards weak synapses the lower limit turns back as the upper, and the curve follows it.
+    It is continued from the cell's own g_syn, within `bounds` (mS/cm²). Towards weak synapses the
+    lower limit turns back as the upper, and the curve follows it.
     """
     if not (0 < bounds[0] <= cell.g_syn <= bounds[1] <= 100 and bounds[0] < bounds[1]):
         raise InputError(

@@ -26,7 +26,7 @@ _LADDERS = ((0.40, 0.22), (0.34, 0.18), (0.55, 0.25), (0.8, 0.3))  # h of the fi
 
 
 @dataclass(frozen=True, eq=False)
-class Orbit:
+class ClusterOrbit:
     """Equal clusters that fire in turn, one every `period` ms; one cluster is a single cell.
 
     `state` has V, h and s of each cluster, in firing order, as the first peaks. The Floquet
@@ -151,23 +151,32 @@ class Shot:
         is_high = V[(cell.V_th <= V) | (cell.V_rearm > V)] >= cell.V_th
         return bool(self.state[0] >= cell.V_th and np.count_nonzero(np.diff(is_high)) == 2)
 
-    def orbit(self) -> Orbit:
+    def orbit(self) -> ClusterOrbit:
         count = self.flow.clusters
         blocks = self.flow.linearised(self.state, self.time, coupled=False)[1]
         whole = np.eye(3)
         for place in -np.arange(count) % count:
             whole = blocks[3 * place : 3 * place + 3, 3 * place : 3 * place + 3] @ whole
         state = self.state.reshape(count, 3)
-        return Orbit(self.flow.cell, self.time, state, self.multipliers**count, _by_size(whole))
+        return ClusterOrbit(
+            self.flow.cell, self.time, state, self.multipliers**count, _by_size(whole)
+        )
 
 
-def autapse_orbit(cell: Rebound) -> Orbit | Absent:
-    """The periodic firing of a cell that inhibits itself, as reached from a clamp."""
+def autapse_orbit(cell: Rebound) -> ClusterOrbit | Absent:
+    """The periodic firing of a cell that inhibits itself (Tiesinga and José 2000, Fig. 1).
+
+    It is the orbit reached from a clamp, without noise.
+    """
     return cluster_orbit(cell, 1)
 
 
-def cluster_orbit(cell: Rebound, clusters: int) -> Orbit | Absent:
-    """The orbit in which so many equal clusters fire in turn: a stable one, if one is found."""
+def cluster_orbit(cell: Rebound, clusters: int) -> ClusterOrbit | Absent:
+    """The orbit in which so many equal `clusters` fire in turn, without noise.
+
+    It is found by shooting on appendix A of Tiesinga and José (2000), and is a stable one if one is
+    found.
+    """
     if not (isinstance(clusters, int | np.integer) and 1 <= clusters <= MOST_CLUSTERS):
         raise InputError(
             f"clusters = {clusters!r} must be a whole number from 1 to {MOST_CLUSTERS}."
@@ -182,7 +191,7 @@ def cluster_orbit(cell: Rebound, clusters: int) -> Orbit | Absent:
     return Absent(f"no orbit was found in which {what}", certain=False)
 
 
-def why_not_reached(orbit: Orbit, start: float, stop: float) -> str | None:
+def why_not_reached(orbit: ClusterOrbit, start: float, stop: float) -> str | None:
     """Why prepared groups are not on this orbit from `start` to `stop` (ms); None if they are.
 
     They begin at V = −70 mV and s = 0.05, with h evenly spaced from 0.40 down to 0.22.

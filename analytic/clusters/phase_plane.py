@@ -15,8 +15,8 @@ _HALVINGS = 22
 
 
 @dataclass(frozen=True, eq=False)
-class Rest:
-    """A steady state: V (mV), h, s, and the eigenvalues (1/ms), least stable first."""
+class RestState:
+    """A steady state: `V` (mV), `h`, `s`, and the `eigenvalues` (1/ms), least stable first."""
 
     V: float
     h: float
@@ -25,19 +25,31 @@ class Rest:
 
     @property
     def stable(self) -> bool:
+        """Whether every eigenvalue has a negative real part."""
         return bool(self.eigenvalues[0].real < 0)
 
 
 @dataclass(frozen=True, eq=False)
 class Nullclines:
-    """At each potential `V`, the h at which V is still, and the h at which h is."""
+    """At each potential `V` (mV), the h at which V′ = 0 (`V_still`) and h′ = 0 (`h_still`)."""
 
     V: Array
     V_still: Array
     h_still: Array
 
 
-def rest_state(cell: Rebound) -> Rest:
+@dataclass(frozen=True, eq=False)
+class Release:
+    """`V` (mV), `h` and `s` at each `time` (ms), and the times at which `spikes` are first seen."""
+
+    time: Array
+    V: Array
+    h: Array
+    s: Array
+    spikes: Array
+
+
+def rest_state(cell: Rebound) -> RestState:
     """The lowest steady state of a self-inhibiting cell, which is also that of a uniform network.
 
     With g_syn = 0 it is that of an isolated cell.
@@ -48,11 +60,14 @@ def rest_state(cell: Rebound) -> Rest:
     state = clamped(cell, all_roots(lambda V: flow.rates(clamped(cell, V))[0], grid)[0])
     eigenvalues = np.sort(np.linalg.eigvals(flow.jacobian(state)).astype(complex))[::-1]
     V, h, s = state.tolist()
-    return Rest(V, h, s, eigenvalues)
+    return RestState(V, h, s, eigenvalues)
 
 
 def nullclines(cell: Rebound, potentials: ArrayLike, current: float = 0.0) -> Nullclines:
-    """The nullclines of an isolated cell that is given a steady `current` (µA/cm²)."""
+    """The nullclines of an isolated cell (Tiesinga and José 2000, Fig. 1A).
+
+    They are given at these `potentials` (mV), under a steady `current` (µA/cm²).
+    """
     V = np.array(potentials, dtype=float, ndmin=1)
     if not (V.ndim == 1 and V.size and ((V >= -1000) & (cell.E_Ca > V)).all()):
         raise InputError(f"Give a list of potentials from −1000 mV to below E_Ca = {cell.E_Ca:g}.")
@@ -91,11 +106,10 @@ def excitability_threshold(cell: Rebound) -> float | Absent:
     return high
 
 
-def released(cell: Rebound, potential: float, times: ArrayLike) -> tuple[Array, Array] | Absent:
-    """A self-inhibiting cell after release from a clamp at `potential` (mV), as in Fig. 1B.
+def release(cell: Rebound, potential: float, times: ArrayLike) -> Release | Absent:
+    """A self-inhibiting cell let go from `potential` (mV) (Tiesinga and José 2000, Fig. 1B).
 
-    Returns V, h and s at increasing `times` (ms) from 0, and those of the times at which a spike
-    is first seen. The times must be close enough to resolve the spikes.
+    The `times` (ms) increase from 0, and must be close enough to resolve the spikes.
     """
     t = np.asarray(times, dtype=float)
     if not (t.ndim == 1 and t.size and t[0] == 0 and (np.diff(t) > 0).all() and t[-1] < np.inf):
@@ -106,6 +120,7 @@ def released(cell: Rebound, potential: float, times: ArrayLike) -> tuple[Array, 
         path = Flow(cell).path(clamped(cell, potential), t, 1e-7)
     except NoSolution:
         return Absent("the equations could not be integrated", certain=False)
-    V = path[:, 0]
+    V, h, s = path.T
     decided = np.flatnonzero((cell.V_th <= V) | (cell.V_rearm > V) | (t == 0))
-    return path, t[decided[1:][np.diff((V[decided] >= cell.V_th).astype(int)) > 0]]
+    rises = np.diff((V[decided] >= cell.V_th).astype(int)) > 0
+    return Release(t, V, h, s, t[decided[1:][rises]])

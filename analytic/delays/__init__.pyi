@@ -2,10 +2,6 @@ from .boundary import HopfCurve as HopfCurve
 from .boundary import hopf_boundary as hopf_boundary
 from .equilibria import fixed_points as fixed_points
 from .hopf import hopf_points as hopf_points
-from .model import DiscreteDelays as DiscreteDelays
-from .model import GammaDelay as GammaDelay
-from .model import RateNetwork as RateNetwork
-from .model import UniformDelay as UniformDelay
 from .normal_form import HopfPoint as HopfPoint
 from .spectrum import Stability as Stability
 from .spectrum import stability as stability

@@ -24,7 +24,10 @@ _SAMPLES_ON_A_LINE = 8
 
 @dataclass(frozen=True, eq=False)
 class HopfCurve:
-    """Hopf points in order along one curve in the plane (x, y)."""
+    """Hopf points in order along one curve in the plane (`x`, `y`).
+
+    `frequency` is in radians per unit of time. `ends` says why each end stopped, as in a `Branch`.
+    """
 
     x: Real
     y: Real

@@ -26,7 +26,7 @@ class HopfPoint:
     """At this `parameter`, the fixed point `state` has the roots ±i × `frequency` (radians).
 
     Nearby, u ≈ state + z q + z̄ q̄ with |q| = 1 and z′ = λz + c z|z|². All that follows from this
-    normal form is computed when it is first asked for.
+    normal form is computed when it is first asked for. `family` and `bounds` are the search's.
     """
 
     parameter: float
@@ -37,10 +37,12 @@ class HopfPoint:
 
     @property
     def period(self) -> float:
+        """2π / frequency, in the network's unit of time."""
         return 2 * math.pi / self.frequency
 
     @cached_property
     def network(self) -> RateNetwork:
+        """The network at this parameter."""
         return self.family(self.parameter)
 
     @cached_property

@@ -31,6 +31,7 @@ class Stability:
     roots: Complex
     """Every root to the right of `complete_to`, rightmost first, conjugates and repeats included."""
     complete_to: float
+    """A real part, per unit of time, as are the roots and rates."""
     unstable: int
     """The number of roots in the right half-plane, by the argument principle."""
     growth_rate: float
@@ -38,6 +39,7 @@ class Stability:
     tail_rate: float
     """−mean/variance of the gamma kernel with the slowest tail; −∞ if there is none."""
     stable: bool
+    """Whether every root lies to the left of the imaginary axis."""
 
 
 def stability(

@@ -9,7 +9,6 @@ from .equilibria import FixedPoints as FixedPoints
 from .equilibria import fixed_points as fixed_points
 from .evans import Spectrum as Spectrum
 from .firing import SteadyVoltages as SteadyVoltages
-from .firing import firing_rate as firing_rate
 from .firing import steady_rate as steady_rate
 from .firing import steady_voltages as steady_voltages
 from .half_centre import HalfCentreOrbit as HalfCentreOrbit
@@ -22,13 +21,12 @@ from .lurch import lurch_fold as lurch_fold
 from .lurch import lurches as lurches
 from .orbits import Orbit as Orbit
 from .orbits import Orbits as Orbits
-from .rate_model import steady_voltage as steady_voltage
+from .rate_model import Profile as Profile
 from .rate_model import switch_conductance as switch_conductance
 from .regions import WaveRegions as WaveRegions
 from .regions import half_centre_time_above as half_centre_time_above
 from .regions import wave_regions as wave_regions
 from .smooth import PulseFold as PulseFold
-from .smooth import PulseProfile as PulseProfile
 from .smooth import SmoothPulse as SmoothPulse
 from .smooth import SmoothPulses as SmoothPulses
 from .smooth import smooth_pulse_fold as smooth_pulse_fold

@@ -21,7 +21,11 @@ _FRACTIONS = np.unique([*_NEAR_END, *np.linspace(0, 1, 400), *(1 - _NEAR_END)])
 
 @dataclass(frozen=True, kw_only=True)
 class DrivenOrbit(Orbit):
-    """Δ⁺ and Δ_θ (ms), and h at the `onset`, which comes that many ms after the peak of u."""
+    """One cycle of a `cell` locked to a `drive` (Coombes 2003, section II).
+
+    `time_above` v_h and `time_firing` are the paper's Δ⁺ and Δ_θ (ms). The `onset`, at which the
+    cell rises through v_h with this `h`, comes that many ms after the peak of u.
+    """
 
     time_above: float
     time_firing: float
@@ -44,7 +48,8 @@ def _conductance(drive: SinusoidalDrive, t: ArrayLike) -> Array:
 def driven_orbits(cell: IFB, drive: SinusoidalDrive) -> Orbits[DrivenOrbit]:
     """Every orbit with one excursion above v_h a cycle; `cell.C` and `cell.variant` play no part.
 
-    The onset is where u = u_h. With h̄ from eq. 9, v(Δ⁺) = v_h is one equation in Δ⁺.
+    The onset is where u = u_h. With h̄ from eq. 9 of Coombes (2003), v(Δ⁺) = v_h is one
+    equation in Δ⁺.
     """
     synapse, period = drive.part(AlphaSynapse), drive.period
     weakest, strongest = (

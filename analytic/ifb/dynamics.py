@@ -31,7 +31,7 @@ _PAST = 1e-9  # mV. A threshold is passed by this much, so that rounding cannot 
 
 @dataclass(frozen=True)
 class Trajectory:
-    """Voltage (mV), h, the switch s and rate (Hz), with a row for each `time` (ms), a column a cell.
+    """`v` (mV), `h`, the switch `s` and `rate` (Hz): a row for each `time` (ms), a column a cell.
 
     `onsets` holds, for each cell, the exact times at which it starts to fire.
     """
@@ -60,8 +60,9 @@ def trajectory(
     rate_function: RateFunction = "exact",
     max_steps: int | None = None,
 ) -> Trajectory | Absent:
-    """Follow eqs 2, 7 and 14 for `duration` ms. C enters only through the rate function.
+    """Follow a circuit's rate model for `duration` ms (Coombes 2003, eqs 2, 7 and 14).
 
+    C enters only through the `rate_function`, which is as in `steady_rate`.
     Each crossing takes a step or more. `max_steps` is by default 5000, and 100 more for each cell.
     """
     if not (0 < duration < math.inf and 2 <= samples <= _MOST_SAMPLES / circuit.size):

@@ -30,7 +30,7 @@ _STEEPEST = 1e12  # 1/(ms mV); it stands for the infinite slope of f at threshol
 
 @dataclass(frozen=True)
 class FixedPoint:
-    """Each population's rate (Hz), steady voltage (mV), h and switch s.
+    """The populations' `rates` (Hz), steady `voltage` (mV), `h` and switch `s`.
 
     `eigenvalues` (1/ms) are those of h, and of u and y for each kind of synapse in use, rightmost
     first. If a population sits `on_threshold`, where f is infinitely steep, the large ones mean
@@ -46,12 +46,13 @@ class FixedPoint:
 
     @property
     def stable(self) -> bool:
+        """Whether every eigenvalue has a negative real part."""
         return bool(self.eigenvalues[0].real < 0)
 
 
 @dataclass(frozen=True)
 class FixedPoints:
-    """`all` that were found, by mean rate; whether that is `complete`; and how they were searched."""
+    """`all` that were found, by mean rate; whether that is `complete`; and the method of `search`."""
 
     all: tuple[FixedPoint, ...]
     complete: bool
@@ -59,11 +60,16 @@ class FixedPoints:
 
     @property
     def stable(self) -> tuple[FixedPoint, ...]:
+        """The stable ones."""
         return tuple(point for point in self.all if point.stable)
 
 
-def fixed_points(circuit: Circuit, rate_function: RateFunction = "exact") -> FixedPoints:
-    """All fixed points of up to six populations; of more, those reached from many starts."""
+def fixed_points(circuit: Circuit, *, rate_function: RateFunction = "exact") -> FixedPoints:
+    """The fixed points of a circuit's rate model (Coombes 2003, eq. 14), with their eigenvalues.
+
+    All are found for up to six populations; for more, those reached from many starts.
+    `rate_function` is as in `steady_rate`.
+    """
     if circuit.size > _MOST_POPULATIONS:
         raise InputError(f"Fixed points are searched for in up to {_MOST_POPULATIONS} populations.")
     network = RateNetwork(circuit, rate_function)

@@ -40,7 +40,11 @@ class SteadyVoltages:
 def steady_voltages(
     cell: IFB, synapse: AlphaSynapse, h: float, u: float, current: float = 0.0
 ) -> SteadyVoltages:
-    """Both branches at the conductance u (mS/cm²) and an injected current (µA/cm²)."""
+    """Both branches of the steady voltage (Coombes 2003, eq. 5).
+
+    `h` and the synaptic conductance `u` (mS/cm²) are held fixed, and `current` (µA/cm²) is
+    injected.
+    """
     if not (0 <= h <= 1 and 0 <= u < math.inf and math.isfinite(current)):
         raise InputError(f"h = {h:g} must be from 0 to 1, u = {u:g} not negative, and all finite.")
     low, high = (
@@ -53,17 +57,22 @@ def steady_voltages(
     )
 
 
-def firing_rate(cell: IFB, voltage: float) -> float:
-    """The rate function f(v) in Hz, as printed (eq. 6)."""
-    return 1000 * rate_per_ms(RateLaw.of(cell, "paper"), voltage - cell.v_theta, cell.g_L)
+def steady_rate(
+    cell: IFB,
+    voltage: float,
+    conductance: float | None = None,
+    *,
+    rate_function: RateFunction = "exact",
+) -> float:
+    """The firing rate (Hz) at a steady `voltage` (mV) and total `conductance` (mS/cm²), by default g_L.
 
-
-def steady_rate(cell: IFB, voltage: float, conductance: float | None = None) -> float:
-    """The true rate (Hz) of this variant at a steady voltage and total conductance, by default g_L."""
+    `rate_function` is "exact" for the true rate of the cell's variant, or "paper" for eq. 6 of
+    Coombes (2003) as printed, which depends on neither the variant nor the conductance.
+    """
     total = cell.g_L if conductance is None else conductance
     if not 0 < total < math.inf:
         raise InputError(f"conductance = {total:g} mS/cm² must be positive and finite.")
-    return 1000 * rate_per_ms(RateLaw.of(cell, "exact"), voltage - cell.v_theta, total)
+    return 1000 * rate_per_ms(RateLaw.of(cell, rate_function), voltage - cell.v_theta, total)
 
 
 class RateLaw(NamedTuple):

@@ -22,7 +22,11 @@ from burstwave.results import Absent
 
 @dataclass(frozen=True, kw_only=True)
 class HalfCentreOrbit(Orbit):
-    """Δ, Δ⁺ and Δ_θ (ms), and h at onset. The map goes from one cell's burst to the other's."""
+    """A rhythm of two copies of a `cell`, joined by a `synapse` (Coombes 2003, section III).
+
+    `period`, `time_above` v_h and `time_firing` are the paper's Δ, Δ⁺ and Δ_θ (ms), and `h` is that
+    at onset. The multipliers' map goes from one cell's burst to the other's.
+    """
 
     time_above: float
     time_firing: float
@@ -45,8 +49,9 @@ class HalfCentreOrbit(Orbit):
 
 
 def half_centre_orbits(cell: IFB, synapse: AlphaSynapse) -> Orbits[HalfCentreOrbit]:
-    """Every alternating rhythm; `cell.C` and `cell.variant` play no part.
+    """Every rhythm of two rate cells that inhibit each other (Coombes 2003, section III).
 
+    `cell.C` and `cell.variant` play no part.
     Δ_θ fixes the partner's release Δ/2, the h̄ that ends firing at Δ_θ, and then Δ⁺. What is left
     is eq. 9, one equation in Δ_θ, and all its roots are bracketed. v(Δ⁺) = v_h has two solutions;
     roots with the later one are returned too, with their `flaw`.

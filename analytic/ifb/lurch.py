@@ -30,7 +30,11 @@ WEIGHT = CLUSTER_SIZE / 2
 
 @dataclass(frozen=True, kw_only=True)
 class Lurch(Orbit):
-    """T_L, Δ_θ and the time Δ below v_h (ms), and h at release. The map is cluster to cluster."""
+    """A wave that recruits a cluster of `cluster_size` σ every `period` ms, the paper's T_L.
+
+    Each cell spends `time_below` ms under v_h, is released with this `h`, and fires for
+    `time_firing` ms. The multipliers' map goes from cluster to cluster.
+    """
 
     time_firing: float
     time_below: float
@@ -45,7 +49,7 @@ class Lurch(Orbit):
 
 @dataclass(frozen=True)
 class LurchFold:
-    """The least value of a parameter at which a lurch exists, and the lurch there."""
+    """The least `value` of a parameter at which a lurch exists, and the `lurch` there."""
 
     value: float
     lurch: Lurch
@@ -53,7 +57,11 @@ class LurchFold:
 
 @dataclass(frozen=True)
 class LurchBranch:
-    """Lurches in order along one curve. `folds` are the rows where it turns."""
+    """Lurches in order along one curve, at these `values` of the named `parameter`.
+
+    Each has its `period` (ms), its `multiplier`, and whether it is `stable`. `folds` are the rows
+    where the curve turns.
+    """
 
     parameter: str
     values: Array
@@ -64,8 +72,9 @@ class LurchBranch:
 
 
 def lurches(cell: IFB, synapse: AlphaSynapse) -> Orbits[Lurch]:
-    """Every lurching wave; `cell.C` and `cell.variant` play no part.
+    """Every lurching wave of rate cells (Coombes 2003, section IV B).
 
+    `cell.C` and `cell.variant` play no part.
     Δ_θ fixes when the next cluster sinks below v_h and when it is released, and so its h. That it
     then fires for Δ_θ is one equation, and all its roots are bracketed.
     """

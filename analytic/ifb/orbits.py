@@ -32,6 +32,7 @@ class Orbit:
 
     @property
     def stable(self) -> bool:
+        """Whether small errors die out, and the solution has no flaw."""
         return self.multiplier < 1 and not self.flaw
 
 

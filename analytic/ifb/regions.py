@@ -22,7 +22,10 @@ _MOST_VALUES = 1000
 
 @dataclass(frozen=True)
 class WaveRegions:
-    """Speeds (σ/ms) of the stable waves, a row for each g, masked where there is none."""
+    """The stable waves' `smooth_speed` and `lurch_speed` (σ/ms), masked where there is none.
+
+    There is a row for each `g` (mS·ms/cm²) and a column for each `v_h` (mV).
+    """
 
     v_h: Array
     g: Array
@@ -31,10 +34,12 @@ class WaveRegions:
 
     @property
     def smooth(self) -> NDArray[np.bool_]:
+        """Where a stable smooth pulse exists."""
         return ~np.ma.getmaskarray(self.smooth_speed)
 
     @property
     def lurching(self) -> NDArray[np.bool_]:
+        """Where a stable lurch exists."""
         return ~np.ma.getmaskarray(self.lurch_speed)
 
 
@@ -74,7 +79,11 @@ def wave_regions(
 def half_centre_time_above(
     cell: IFB, synapse: AlphaSynapse, g: ArrayLike, v_u: ArrayLike
 ) -> Masked:
-    """Δ⁺ (ms) of the stable rhythm, a row for each v_u, masked where there is none (Fig. 5)."""
+    """The half-centre's time above v_h (ms), masked where it has no stable rhythm.
+
+    There is a row for each `v_u` (mV) and a column for each `g` (mS·ms/cm²), as in Fig. 5 of
+    Coombes (2003).
+    """
     strengths, reversals = _axis("g", g), _axis("v_u", v_u)
     times = _all_masked(reversals.size, strengths.size)
     with progress("Half-centre map", times.size) as advance:

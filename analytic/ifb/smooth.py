@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 
-from burstwave.analytic.ifb.evans import Evans, Spectrum
+from burstwave.analytic.ifb.evans import Complex, Evans, Spectrum
 from burstwave.analytic.ifb.rate_model import (
     Profile,
     holding_excess,
@@ -24,14 +24,13 @@ from burstwave.analytic.roots import all_roots, root_between
 from burstwave.parameters import IFB, AlphaSynapse
 from burstwave.results import Absent
 
-PulseProfile = Profile
-
 
 @dataclass(frozen=True)
 class SmoothPulse:
-    """A wave in which each cell spends `time_firing` ms above v_theta and `time_above` above v_h.
+    """A wave of `speed` σ/ms on a line with this `cell` and `synapse` (Coombes 2003, section IV A).
 
-    Both are infinite in a front, behind which the cells keep each other firing.
+    Each cell spends `time_firing` ms above v_theta and `time_above` ms above v_h. Both are infinite
+    in a front, behind which the cells keep each other firing.
     """
 
     speed: float
@@ -40,29 +39,32 @@ class SmoothPulse:
     cell: IFB = field(repr=False)
     synapse: AlphaSynapse = field(repr=False)
 
+    def evans(self, growth: ArrayLike) -> Complex:
+        """The Evans function at complex growth rates λ (1/ms). It tends to 1 as λ grows."""
+        return self._evans(growth)
+
     @cached_property
-    def evans(self) -> Evans:
-        """The Evans function, to be called with growth rates λ (1/ms)."""
+    def _evans(self) -> Evans:
         return Evans(self.cell, self.synapse, self.speed, self.time_firing)
 
     @cached_property
     def spectrum(self) -> Spectrum:
         """The zeros of the Evans function."""
-        return self.evans.spectrum()
+        return self._evans.spectrum()
 
     @cached_property
     def stable(self) -> bool:
         """Whether the Evans function has no zero in the right half-plane."""
-        return self.evans.unstable_zeros() == 0
+        return self._evans.unstable_zeros() == 0
 
-    def profile(self, time: ArrayLike) -> PulseProfile:
+    def profile(self, time: ArrayLike) -> Profile:
         """The state of a cell at these times (ms); at x it is reached x / speed later (eq. 22)."""
         t, cell = np.asarray(time, dtype=float), self.cell
         u = conductance(cell, self.synapse, self.speed, self.time_firing, t)
         inactivated = np.exp(-np.clip(t, 0, self.time_above) / cell.tau_h_minus)
         h = 1 - (1 - inactivated) * np.exp(-np.maximum(t - self.time_above, 0) / cell.tau_h_plus)
         is_open = (t >= 0) & (t < self.time_above)
-        return PulseProfile(t, u, steady_voltage(cell, self.synapse, h * is_open, u), h)
+        return Profile(t, u, steady_voltage(cell, self.synapse, h * is_open, u), h)
 
 
 @dataclass(frozen=True)
@@ -112,8 +114,9 @@ def why_theory_fails(cell: IFB, synapse: AlphaSynapse) -> str | None:
 
 
 def smooth_pulses(cell: IFB, synapse: AlphaSynapse) -> SmoothPulses:
-    """Every wave of the rate theory at these parameters; `cell.C` and `cell.variant` play no part.
+    """Every smooth wave of the rate theory (Coombes 2003, section IV A).
 
+    `cell.C` and `cell.variant` play no part.
     The conditions are u(0) = u_h, v(Δ_θ) = v_θ and v(Δ) = v_h. The first is
     (g / 2τ_R) (1 − exp(−cΔ_θ)) / (1 + c/α)² = u_h, which gives c from the pulse's width cΔ_θ.
     That leaves the second as one equation in the width, and all its roots are bracketed.

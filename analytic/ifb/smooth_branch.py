@@ -25,7 +25,10 @@ _SPEED_RANGE = 1e6  # A branch is left where its speed has changed by this facto
 
 @dataclass(frozen=True)
 class PulseBranch:
-    """Pulses in order along their curve, from its fast end. `folds` are the rows where it turns."""
+    """`pulses` in order along their curve, from its fast end, at `values` of the named `parameter`.
+
+    Each has its `speed` (σ/ms) and `time_firing` (ms). `folds` are the rows where the curve turns.
+    """
 
     parameter: str
     values: Array

@@ -32,7 +32,7 @@ _GRID_RATIO = 1.5
 
 @dataclass(frozen=True)
 class SpikingPulse:
-    """The fastest wave (σ/ms), and the times (ms) of the spikes within 18 σ of its front."""
+    """The fastest wave's `speed` (σ/ms), and a cell's `leading_spikes` (ms), within 18 σ of the front."""
 
     speed: float
     leading_spikes: Array = field(repr=False)

@@ -30,14 +30,22 @@ class SpikingRhythm:
 
 
 def spiking_half_centre(
-    cell: IFB, synapse: AlphaSynapse, start_h: float = 1.0
+    cell: IFB, synapse: AlphaSynapse, *, start_h: float = 1.0
 ) -> SpikingRhythm | Absent:
-    """The rhythm from rest with h = `start_h` in one cell. Others, of other spike counts, may coexist."""
+    """The rhythm of two spiking cells that inhibit each other, at any capacitance.
+
+    It starts from rest with h = `start_h` in one cell. Others, of other spike counts, may coexist.
+    """
     return _settle(cell, synapse, start_h, is_pair=True)
 
 
-def spiking_lurch(cell: IFB, synapse: AlphaSynapse, start_h: float = 1.0) -> SpikingRhythm | Absent:
-    """The lurch on the chain of the rate theory, from rest with h = `start_h` in the first cell."""
+def spiking_lurch(
+    cell: IFB, synapse: AlphaSynapse, *, start_h: float = 1.0
+) -> SpikingRhythm | Absent:
+    """The lurch of spiking cells at any capacitance, on a chain with one cell in each σ/2.
+
+    It starts from rest with h = `start_h` in the first cell.
+    """
     return _settle(cell, synapse, start_h, is_pair=False)
 
 

@@ -40,7 +40,7 @@ _NODES, _WEIGHTS = _graded_rule()
 
 @dataclass(frozen=True)
 class AdaptedFiring:
-    """The fixed point of the spike-to-spike map: its interval (ms), and g_sra (nS) after a spike.
+    """The fixed point of the spike-to-spike map: its `isi` (ms), and `g_sra` (nS) after a spike.
 
     A small deviation from it is multiplied by `multiplier` at each spike.
     """
@@ -51,11 +51,12 @@ class AdaptedFiring:
 
     @property
     def rate(self) -> float:
-        """Hz."""
+        """The firing rate (Hz)."""
         return 1000 / self.isi
 
     @property
-    def is_stable(self) -> bool:
+    def stable(self) -> bool:
+        """Whether small deviations die out."""
         return abs(self.multiplier) < 1
 
     @property
@@ -70,7 +71,7 @@ def rheobase(cell: AdaptingCell) -> float:
 
 
 def adapted_firing(cell: AdaptingCell, current: float) -> AdaptedFiring | Absent:
-    """The regular firing that a steady current (pA) leads to."""
+    """The regular firing that a steady `current` (pA) leads to (Shao et al. 2009, section 2.2)."""
     if not _fires(cell, current):
         return Absent(f"the current does not exceed the rheobase, {rheobase(cell):.5g} pA")
     membrane = _Membrane(cell, current)

@@ -36,7 +36,10 @@ class Doublet:
 
 
 def doublet_from_rest(cell: AdaptingCell, synapse: DoubleExponential) -> Doublet | Absent:
-    """The threshold for one input to a resting cell. The synapse's own g_peak plays no part."""
+    """The least conductance at which one input fires a resting cell twice.
+
+    The synapse's own g_peak plays no part.
+    """
     return _Response(cell, synapse, math.inf).threshold()
 
 

@@ -38,7 +38,7 @@ class CellFit:
 
     `misfit` is the root mean square of the relative errors. `relative_errors` are standard errors,
     for a potential relative to its distance from V_th; one near 1 or above marks a parameter that
-    these data do not determine.
+    these data do not determine. `converged` is false if the search ran out of steps.
     """
 
     cell: AdaptingCell

@@ -24,7 +24,7 @@ _MOST_STEPS = 2_000_000
 
 @dataclass(frozen=True, eq=False)
 class PairSolution:
-    """Spike times (ms). If the pair `diverged`, they stop where that became certain."""
+    """The spike times (ms) of `l10` and `ipc`. If they `diverged`, they stop once that is certain."""
 
     l10: Array
     ipc: Array

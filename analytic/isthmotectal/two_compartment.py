@@ -29,7 +29,7 @@ _PER_NANO = 1e-6  # From nS to mS, and from pA to µA.
 
 @dataclass(frozen=True, eq=False)
 class TwoCompartmentSolution:
-    """Spike times (ms), and both potentials (mV) at each `time`."""
+    """The times (ms) of the `spikes`, and the potentials (mV) of `soma` and `dendrite` at each `time`."""
 
     spikes: Array
     time: Array
@@ -40,7 +40,7 @@ class TwoCompartmentSolution:
 def solve_two_compartment(
     cell: TwoCompartmentCell, protocol: GabaProtocol
 ) -> TwoCompartmentSolution | Absent:
-    """The response of a cell that starts at rest."""
+    """The response of an Ipc cell that starts at rest (Shao 2009, chapter 5), solved by LSODA."""
     model, events = _Model(cell), set(protocol.event_times)
     pulse = (protocol.start, round(protocol.start + protocol.pulse_length, 9))
     breaks = {0.0, protocol.duration, *events, *(pulse if protocol.pulse else ())}

@@ -12,7 +12,7 @@ from burstwave.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Density:
-    """The share of the cells, `mass[i, j]`, in bin i of V (mV) and bin j of h."""
+    """The share of the cells, `mass[i, j]`, in bin i of `v_edges` (mV) and bin j of `h_edges`."""
 
     v_edges: Array
     h_edges: Array

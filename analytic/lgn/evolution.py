@@ -27,7 +27,7 @@ _TRACE = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Evolution:
-    """The mean `rate` (Hz) between `edges` (ms), and the density at each time that was asked for.
+    """The mean `rate` (Hz) between `edges` (ms), and `snapshots` of the density, by time (ms).
 
     `mass_error` is the furthest that the total mass strayed from 1. `coarse` is the same solution
     on a mesh half as fine, from which errors are estimated.

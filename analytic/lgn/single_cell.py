@@ -17,7 +17,7 @@ _MOST_SPIKES = 200
 
 @dataclass(frozen=True)
 class Burst:
-    """The times (ms) of the spikes, h at each, and the time at which V sinks below v_h again."""
+    """The `spike_times` (ms), `h` at each, and the `end` (ms), when V sinks below v_h again."""
 
     spike_times: tuple[float, ...]
     h: tuple[float, ...]

@@ -36,6 +36,7 @@ class Equilibrium:
 
     @cached_property
     def density(self) -> Density:
+        """The distribution of the cells over V and h."""
         return self._densities[0]()
 
     @cached_property

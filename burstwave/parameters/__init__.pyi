@@ -1,3 +1,4 @@
+from ._base import Description as Description
 from ._base import Parameters as Parameters
 from ._base import described as described
 from ._files import read_parameters as read_parameters

@@ -20,7 +20,7 @@ def described(unit: str, meaning: str, **bounds: Any) -> Any:
 
 
 class Description(NamedTuple):
-    """One row of a parameter table."""
+    """One row of a parameter table: `name`, `value`, `unit`, what is `allowed`, and `meaning`."""
 
     name: str
     value: Any

@@ -35,6 +35,7 @@ class CircuitState:
 class Circuit:
     """IFB cells, or populations, and their connections (Coombes 2003, eqs 10 and 14).
 
+    Connection k joins cell `sources[k]` to `targets[k]` with `weights[k]`.
     Positive weights act through the `excitation` synapse and negative ones through `inhibition`.
     `currents` (µA/cm²) are injected. Most circuits are best made by `from_matrix`.
     """
@@ -87,10 +88,12 @@ class Circuit:
 
     @property
     def size(self) -> int:
+        """The number of cells."""
         return len(self.cells)
 
     @property
     def synapses(self) -> tuple[AlphaSynapse, AlphaSynapse]:
+        """The excitatory synapse, then the inhibitory."""
         return self.excitation, self.inhibition
 
     def column(self, name: str) -> NDArray[Any]:

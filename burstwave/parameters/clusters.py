@@ -49,11 +49,6 @@ class Rebound(Parameters):
         float, described("mV", "No further spike counts until V is below this", **_VOLTAGE)
     ] = -45.0
 
-    def as_published(self, *apart_from: str) -> bool:
-        """Whether this is the paper's cell, apart from its noise and the parameters named."""
-        fixed = Rebound.model_fields.keys() - {"D", *apart_from}
-        return all(getattr(self, name) == Rebound.model_fields[name].default for name in fixed)
-
     @model_validator(mode="after")
     def _potentials_are_ordered(self) -> Self:
         if self.V_rearm > self.V_th:

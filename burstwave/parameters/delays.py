@@ -33,10 +33,12 @@ class DiscreteDelays(Parameters):
 
     @property
     def mean(self) -> float:
+        """The weighted mean of the delays."""
         return float(self.shares @ self.delays)
 
     @property
     def variance(self) -> float:
+        """The weighted variance of the delays."""
         return float(self.shares @ (np.array(self.delays) - self.mean) ** 2)
 
     @model_validator(mode="after")
@@ -66,10 +68,12 @@ class GammaDelay(Parameters):
 
     @property
     def shape(self) -> float:
+        """mean² / variance; infinite for a single delay."""
         return self.mean**2 / self.variance if self.variance else math.inf
 
     @property
     def scale(self) -> float:
+        """variance / mean, a time."""
         return self.variance / self.mean if self.variance else 0.0
 
     @model_validator(mode="after")
@@ -90,16 +94,19 @@ class UniformDelay(Parameters):
 
     @classmethod
     def between(cls, shortest: float, longest: float) -> Self:
+        """Delays spread evenly from `shortest` to `longest`."""
         if not 0 <= shortest <= longest:
             raise InputError(f"Delays from {shortest:g} to {longest:g} must rise from 0 or more.")
         return cls(mean=(shortest + longest) / 2, variance=(longest - shortest) ** 2 / 12)
 
     @property
     def width(self) -> float:
+        """The longest delay less the shortest."""
         return math.sqrt(12 * self.variance)
 
     @property
     def shortest(self) -> float:
+        """The least delay."""
         return max(self.mean - self.width / 2, 0.0)
 
     @model_validator(mode="after")
@@ -122,7 +129,8 @@ class RateNetwork:
 
     `delays` is one kernel ξ for all connections, or a matrix of them, laid out as the weights are.
     A number is a single delay, and None may stand where the weight is 0. `gain` is f: a SymPy
-    expression in one symbol, or one for each unit; tanh if it is left out.
+    expression in one symbol, or one for each unit; tanh if it is left out. `tau` and `inputs` are one
+    number, or one for each unit. `tau` and the delays share one unit of time; NEST reads ms.
     """
 
     weights: NDArray[np.float64]
@@ -132,6 +140,7 @@ class RateNetwork:
     kernels: tuple[Kernel, ...]
     """The distinct kernels. That from unit j to unit i is `kernels[kernel_index[i, j]]`."""
     kernel_index: NDArray[np.intp]
+    """Places in `kernels`, laid out as the weights are."""
     _given_delays: Any = field(repr=False)
 
     def __init__(
@@ -164,6 +173,7 @@ class RateNetwork:
 
     @property
     def size(self) -> int:
+        """The number of units."""
         return len(self.weights)
 
     @property

@@ -24,6 +24,10 @@ SynapticStrength = Annotated[
 SynapticRate = Annotated[float, described("1/ms", "Rate of the alpha kernel", ge=1e-3, le=100)]
 SynapticReversal = Annotated[float, described("mV", "Synaptic reversal potential", **_VOLTAGE)]
 
+Step = Annotated[
+    float | None, described("ms", "Step and delay; if unset, chosen to suit", ge=1e-6, le=10)
+]
+
 
 class IFB(Parameters):
     """An integrate-and-fire-or-burst cell (Smith et al. 2000; Coombes 2003, table I)."""
@@ -83,5 +87,5 @@ class SinusoidalDrive(Parameters):
 
     @property
     def period(self) -> float:
-        """In ms."""
+        """The length of a cycle (ms)."""
         return 1000 / self.frequency

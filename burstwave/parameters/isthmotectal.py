@@ -143,18 +143,22 @@ class Loop(AfterDepolarisation):
 
     @property
     def l10(self) -> AdaptingCell:
+        """The L10 cell."""
         return self._cell("l10")
 
     @property
     def ipc(self) -> AdaptingCell:
+        """The Ipc cell."""
         return self._cell("ipc")
 
     @property
     def forward(self) -> DoubleExponential:
+        """The synapse from L10 to Ipc."""
         return self._synapse("forward")
 
     @property
     def feedback(self) -> DoubleExponential:
+        """The synapse from Ipc to L10."""
         return self._synapse("feedback")
 
     def is_diverging(self, during: int, before: int = 0) -> bool:
@@ -226,6 +230,7 @@ class Populations(Loop):
 
     @property
     def stimulated_cells(self) -> range:
+        """The L10 cells that get the stimulus, counted from 0."""
         count = self.stimulated or min(79, self.size)
         first = self.centre - (count - 1) // 2
         return range(first, first + count)
@@ -277,6 +282,7 @@ class TwoCompartmentCell(Parameters):
 
     @property
     def gaba(self) -> DoubleExponential:
+        """The GABA synapse on the dendrite."""
         return DoubleExponential(
             g_peak=self.g_GABA, tau_1=self.tau_1_GABA, tau_2=self.tau_2_GABA, E_syn=self.E_GABA
         )
@@ -295,6 +301,7 @@ class GabaProtocol(Parameters):
 
     @property
     def event_times(self) -> list[float]:
+        """The times (ms) of the GABA events."""
         return [round(self.start + k * self.interval, 9) for k in range(self.events)]
 
     @property

@@ -19,6 +19,7 @@ from burstwave.studies._checks import Check, PaperComparison, Tolerance
 from burstwave.studies._drawing import BLUE, COLOURS, GREY, VERMILION
 from burstwave.studies._study import Finding, Study, Values, field_of
 from burstwave.studies._validation import Plot
+from burstwave.studies.shared.findings import rounded, value_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -147,7 +148,7 @@ class Adaptation(Study):
         cell = self.adapting_cell
         rheobase = analytic.isthmotectal.rheobase(cell)
         multiples = np.geomspace(1.02, 10, 12) if full else (1.1, 2, 4, 8)
-        currents = (float(f"{m * rheobase:.4g}") for m in (0.9, *multiples))
+        currents = (rounded(m * rheobase, 4) for m in (0.9, *multiples))
         scan = [self.replace(current=current) for current in currents if current <= 1e5]
         runs = {}
         for case in dict.fromkeys([self, *scan]):
@@ -184,7 +185,7 @@ class Adaptation(Study):
         firing = analytic.isthmotectal.adapted_firing(cell, self.current)
         if isinstance(firing, Absent):
             return None
-        if not firing.is_stable:
+        if not firing.stable:
             return f"the fixed point is unstable: multiplier = {firing.multiplier:.3g}"
         fastest = min(firing.isi, cell.tau_sra, cell.C / (cell.g_L + firing.g_sra))
         if fastest < 10 * self.dt:
@@ -271,7 +272,7 @@ def _compare(name: str, published: _Published, steps: Run) -> Iterator[PaperComp
         return PaperComparison(
             name=f"{name}: {what}",
             paper=paper,
-            ours=None if isinstance(ours, Absent) else ours,
+            ours=value_of(ours),
             unit=unit,
             tolerance=_PAPER_TOLERANCE,
             note=note,

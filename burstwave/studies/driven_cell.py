@@ -10,17 +10,17 @@ import numpy as np
 from burstwave import analytic
 from burstwave.measure.excursions import excursions
 from burstwave.parameters import IFB, described
-from burstwave.parameters.ifb import SinusoidalDrive
+from burstwave.parameters.ifb import SinusoidalDrive, Step
 from burstwave.progress import progress
 from burstwave.results import Absent, Run
 from burstwave.sim.ifb_circuit import round_step
 from burstwave.sim.ifb_clamp import run_driven
-from burstwave.studies import rebounding
 from burstwave.studies._checks import Check, Tolerance
 from burstwave.studies._drawing import VERMILION
 from burstwave.studies._study import Finding, Study, Values, field_of
 from burstwave.studies._validation import Plot
-from burstwave.studies.rebounding import value_of
+from burstwave.studies.shared.findings import value_of
+from burstwave.studies.shared.ifb_figures import draw_branch, draw_cycle, draw_runs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,7 +42,7 @@ class DrivenCell(SinusoidalDrive, IFB, Study):
         **dict.fromkeys(("h", "multiplier", "spikes"), ""),
     }
 
-    dt: rebounding.Step = None
+    dt: Step = None
     settling_time: Annotated[
         float | None, described("ms", "Time dropped before measuring; if unset, 20 τ_h⁺", ge=0)
     ] = None
@@ -146,7 +146,7 @@ class DrivenCell(SinusoidalDrive, IFB, Study):
             "cycle",
             "One cycle in time and in the (v, h) plane, where the rate theory is the envelope of "
             "the spikes (Figs 1 and 2).",
-            partial(rebounding.draw_cycle, profile, runs[self]),
+            partial(draw_cycle, profile, runs[self]),
             shape=(1, 2),
         )
         yield Plot(
@@ -167,7 +167,7 @@ class DrivenCell(SinusoidalDrive, IFB, Study):
         stable = [bool(each.stable) or not each.all for each in found]
         for ax, (name, label) in zip(axes, _LABELS.items(), strict=True):
             times = [getattr(orbit, name, np.nan) for orbit in orbits]
-            rebounding.draw_branch(ax, grid, times, stable, "Rate theory")
-            rebounding.draw_runs(ax, runs, "frequency", name)
+            draw_branch(ax, grid, times, stable, "Rate theory")
+            draw_runs(ax, runs, "frequency", name)
             ax.set(xlabel="Frequency (Hz)", ylabel=f"{label.replace('v_h', '$v_h$')} (ms)")
         axes[0].legend(fontsize="small")

@@ -15,12 +15,13 @@ from burstwave.parameters.ifb import SynapticStrength
 from burstwave.progress import progress
 from burstwave.results import Absent, Run
 from burstwave.sim.ifb_circuit import run_circuit
-from burstwave.studies import rebounding
 from burstwave.studies._checks import Check
 from burstwave.studies._drawing import BLUE, COLOURS, GREY
 from burstwave.studies._study import Finding, Values, field_of
 from burstwave.studies._validation import Plot
-from burstwave.studies.rebounding import value_of
+from burstwave.studies.shared.findings import value_of
+from burstwave.studies.shared.ifb_figures import STYLES, draw_branch, draw_cycle, draw_runs
+from burstwave.studies.shared.rebounding import Rebounding
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
     from burstwave.analytic.ifb import HalfCentreOrbit, Orbit, Orbits, SpikingRhythm
 
 
-class HalfCentre(rebounding.Rebounding):
+class HalfCentre(Rebounding):
     """Two thalamocortical cells that inhibit each other and burst in turn."""
 
     name: ClassVar[str] = "half-centre"
@@ -38,7 +39,7 @@ class HalfCentre(rebounding.Rebounding):
         **dict.fromkeys(("short_period", "short_time_above", "short_time_firing"), "ms"),
         **dict.fromkeys(("multiplier", "short_multiplier", "h", "spikes"), ""),
     }
-    bursts_per_period: ClassVar[int] = 2
+    _bursts_per_period: ClassVar[int] = 2
 
     g: SynapticStrength = 5.0
     duration: Annotated[
@@ -48,6 +49,7 @@ class HalfCentre(rebounding.Rebounding):
 
     @property
     def circuit(self) -> Circuit:
+        """The two cells and their connections."""
         weights = [[0, -1], [-1, 0]]
         return Circuit.from_matrix(weights, self.part(IFB), inhibition=self.part(AlphaSynapse))
 
@@ -60,7 +62,7 @@ class HalfCentre(rebounding.Rebounding):
 
     def _spiking(self) -> "SpikingRhythm | Absent":
         cell, synapse = self.part(IFB), self.part(AlphaSynapse)
-        return analytic.ifb.spiking_half_centre(cell, synapse, self.start_h)
+        return analytic.ifb.spiking_half_centre(cell, synapse, start_h=self.start_h)
 
     def _theory(self) -> Values:
         orbits = self._orbits()
@@ -119,7 +121,7 @@ class HalfCentre(rebounding.Rebounding):
     def _validate(self, seed: int, threads: int, full: bool) -> Iterator[Finding]:
         rate = self.replace(variant="rate", C=0.0)
         capacitances = (0.002, 0.02, 0.06, 0.2, 0.6, 2.0) if full else (0.02, 0.2, 2.0)
-        by_C = [self.replace(variant=v, C=C) for v in rebounding.STYLES for C in capacitances]
+        by_C = [self.replace(variant=v, C=C) for v in STYLES for C in capacitances]
         factors = (0.05, 0.1, 0.2, 0.4, 2.0) if full else (0.1, 0.4)
         by_g = [rate, *(rate.replace(g=min(factor * self.g, 1e3)) for factor in factors)]
         cases, runs = list(dict.fromkeys([self, *by_g, *by_C])), {}
@@ -142,7 +144,7 @@ class HalfCentre(rebounding.Rebounding):
         yield Plot(
             "cycle",
             "One cycle of one cell, in time and in the (v, h) plane (Figs 3 and 4).",
-            partial(rebounding.draw_cycle, profile, runs[self]),
+            partial(draw_cycle, profile, runs[self]),
             shape=(1, 2),
         )
         yield Plot(
@@ -191,9 +193,9 @@ class HalfCentre(rebounding.Rebounding):
         curve += [(g, orbits[-1]) for g, orbits in found]
         if curve:
             x, period, stable = np.array([[g, o.period, o.stable] for g, o in curve]).T
-            rebounding.draw_branch(branches, x, period, stable, "Rate theory")
+            draw_branch(branches, x, period, stable, "Rate theory")
             branches.set_xscale("log")
-        rebounding.draw_runs(branches, runs, "g", "period")
+        draw_runs(branches, runs, "g", "period")
         branches.set(xlabel="g (mS·ms/cm²)", ylabel="Period (ms)")
         branches.legend(fontsize="small")
 
@@ -208,7 +210,7 @@ class HalfCentre(rebounding.Rebounding):
     def _draw_gap(self, runs: list[Run], ax: "Axes") -> None:
         if orbit := value_of(self._orbits().stable):
             ax.axhline(orbit.period, color=BLUE, label="Rate theory")
-        for variant, (colour, marker) in rebounding.STYLES.items():
+        for variant, (colour, marker) in STYLES.items():
             own = [run for run in runs if run.parameters["variant"] == variant]
             C = [run.parameters["C"] for run in own]
             periods = np.array([run.quantities["period"] for run in own], dtype=float)

@@ -13,12 +13,12 @@ from burstwave.progress import progress
 from burstwave.results import Absent, Run
 from burstwave.sim.ifb_circuit import round_step
 from burstwave.sim.ifb_clamp import HELD_CELLS, run_held
-from burstwave.studies import rebounding
 from burstwave.studies._checks import Check, Tolerance
 from burstwave.studies._drawing import BLUE, COLOURS, GREY, VERMILION
 from burstwave.studies._study import Finding, Study, Values
 from burstwave.studies._validation import Plot
-from burstwave.studies.rebounding import value_of
+from burstwave.studies.shared.findings import rounded, value_of
+from burstwave.studies.shared.ifb_figures import STYLES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,7 +68,7 @@ class IfbRate(IFB, Study):
             "closed_voltage": v.closed,
             "open_voltage": v.open,
             "rate": rate,
-            "paper_rate": analytic.ifb.firing_rate(cell, level),
+            "paper_rate": analytic.ifb.steady_rate(cell, level, rate_function="paper"),
         }
 
     def _simulate(self, seed: int, threads: int) -> Run:
@@ -91,8 +91,8 @@ class IfbRate(IFB, Study):
         """With the current that puts the open branch at this voltage."""
         synaptic, calcium = self.u * self.v_u, self.g_T * self.h * self.v_T
         current = self._conductance * voltage - self.g_L * self.v_L - calcium - synaptic
-        rounded = float(f"{current:.5g}")
-        return self.replace(current=min(max(rounded, -_LARGEST_CURRENT), _LARGEST_CURRENT))
+        current = rounded(current, 5)
+        return self.replace(current=min(max(current, -_LARGEST_CURRENT), _LARGEST_CURRENT))
 
     def _check(self, name: str, predicted: str, run: Run, violated: str | None = None) -> Check:
         measured, value = predicted.removeprefix("paper_"), self._theory()[predicted]
@@ -120,7 +120,7 @@ class IfbRate(IFB, Study):
         heights = (-3, 0.3, 1, 3, 10, 20, 30, 50, 75, 100) if full else (-3, 1, 10, 40, 100)
         by_current = [
             self.replace(variant=variant)._at_voltage(self.v_theta + height)
-            for variant in rebounding.STYLES
+            for variant in STYLES
             for height in heights
         ]
         # Across the range of currents in which both branches exist.
@@ -173,7 +173,7 @@ def _draw_curve(
 
 
 def _draw_rates(runs: Mapping[IfbRate, Run], ax: "Axes") -> None:
-    for variant, style in rebounding.STYLES.items():
+    for variant, style in STYLES.items():
         own = {case: run for case, run in runs.items() if case.variant == variant}
         _draw_curve(ax, own, "rate", variant.capitalize(), *style)
     _draw_curve(ax, runs, "paper_rate", "Eq. 6", "black", "")

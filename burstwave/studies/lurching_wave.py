@@ -16,12 +16,14 @@ from burstwave.progress import progress
 from burstwave.results import Absent, Run
 from burstwave.sim import limits
 from burstwave.sim.ifb_circuit import MOST_STEPS, front_has_ended, run_circuit
-from burstwave.studies import _drawing, rebounding
+from burstwave.studies import _drawing
 from burstwave.studies._checks import Check
 from burstwave.studies._drawing import BLUE, GREY, ORANGE, SKY
 from burstwave.studies._study import Finding, Values, field_of
 from burstwave.studies._validation import Plot
-from burstwave.studies.rebounding import value_of
+from burstwave.studies.shared.findings import rounded, value_of
+from burstwave.studies.shared.ifb_figures import draw_branch, draw_runs
+from burstwave.studies.shared.rebounding import Rebounding
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,11 +34,12 @@ _THEORY_MESH = 2
 _WINDOW = (0.4, 0.9)  # Of the line.
 
 
-class LurchingWave(rebounding.Rebounding):
+class LurchingWave(Rebounding):
     """A lurching wave on a line of inhibitory thalamocortical cells."""
 
     name: ClassVar[str] = "lurching-wave"
     source: ClassVar[str] = "Coombes (2003), section IV B, Figs 11 and 12"
+    position_unit: ClassVar[str] = "σ"
     units: ClassVar[Mapping[str, str]] = {
         **dict.fromkeys(("period", "period_error", "short_period", "spiking_period"), "ms"),
         **dict.fromkeys(("time_firing", "time_below", "fold_v_h_period", "fold_g_period"), "ms"),
@@ -46,7 +49,7 @@ class LurchingWave(rebounding.Rebounding):
         "fold_v_h": "mV",
         "fold_g": "mS·ms/cm²",
     }
-    bursts_per_period: ClassVar[int] = 1
+    _bursts_per_period: ClassVar[int] = 1
 
     C: Capacitance = 0.02
     variant: Variant = "absolute"
@@ -82,7 +85,9 @@ class LurchingWave(rebounding.Rebounding):
         return analytic.ifb.lurches(self.part(IFB), self.part(AlphaSynapse))
 
     def _spiking(self) -> "SpikingRhythm | Absent":
-        return analytic.ifb.spiking_lurch(self.part(IFB), self.part(AlphaSynapse), self.start_h)
+        return analytic.ifb.spiking_lurch(
+            self.part(IFB), self.part(AlphaSynapse), start_h=self.start_h
+        )
 
     def _fold(self, parameter: Literal["v_h", "g"]) -> "LurchFold | Absent":
         return analytic.ifb.lurch_fold(self.part(IFB), self.part(AlphaSynapse), parameter)
@@ -200,7 +205,7 @@ class LurchingWave(rebounding.Rebounding):
             yield rate.replace(v_h=past, coupling="forward")
         if fold := value_of(self._fold("g")):
             for factor in (0.85, 1.2, 1.5, 3, 4.5, 7, 11) if full else (0.85, 1.4, 4.5, 11):
-                g = min(float(f"{factor * fold.value:.3g}"), 1e3)
+                g = min(rounded(factor * fold.value, 3), 1e3)
                 yield rate.replace(g=g, coupling="forward" if factor < 1 else self.coupling)
 
     def _stability_checks(self, seed: int, threads: int) -> Iterator[Check]:
@@ -225,11 +230,11 @@ class LurchingWave(rebounding.Rebounding):
         panels = zip(axes, ("v_h", "g"), ("g", "v_h"), self._ranges(), strict=True)
         for ax, parameter, fixed, bounds in panels:
             for curve in analytic.ifb.lurch_branches(cell, synapse, parameter, bounds):
-                rebounding.draw_branch(ax, curve.values, curve.period, curve.stable, "Rate theory")
+                draw_branch(ax, curve.values, curve.period, curve.stable, "Rate theory")
                 folds = list(curve.folds)
                 ax.plot(curve.values[folds], curve.period[folds], ".", color=BLUE, ms=9)
             own = [run for run in runs if run.parameters[fixed] == getattr(self, fixed)]
-            rebounding.draw_runs(ax, own, parameter, "period")
+            draw_runs(ax, own, parameter, "period")
         axes[0].set(xlabel="$v_h$ (mV)", ylabel="$T_L$ (ms)")
         axes[1].set(xlabel="g (mS·ms/cm²)", ylabel="$T_L$ (ms)")
         axes[1].legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

@@ -54,7 +54,7 @@ def test_agreement_holds_far_from_the_defaults():
 
 def test_the_error_of_the_step_falls_at_least_as_its_square():
     cell = Rebound(tau_s=20)
-    exact = analytic.clusters.released(cell, -75, [0, 300])[0][-1, 1]
+    exact = analytic.clusters.release(cell, -75, [0, 300]).h[-1]
 
     def error(dt):
         run = sim.run_autapses([cell], -75, 305, dt, 1, 1, traced=[0])

@@ -4,6 +4,7 @@ import sympy
 
 from burstwave.analytic import delays
 from burstwave.errors import InputError
+from burstwave.parameters import GammaDelay, RateNetwork, UniformDelay
 from burstwave.results import Run
 from burstwave.sim.delays import as_wired, run_rate_network
 from burstwave.studies import Check, DelayLoop, Verdict
@@ -68,14 +69,14 @@ def test_checks_agree_away_from_the_thesis(parameters):
 
 def test_the_root_does_not_apply_under_a_long_tail():
     loop = DelayLoop(mean=0.3, variance=1)
-    assert "tail" in checks.growth_check(loop, loop.probe()).violated
+    assert "tail" in checks.growth_check(loop, loop._probe()).violated
     assert "tail" in loop.theory().warnings[0]
 
 
 def test_nest_is_stable_again_beyond_the_second_crossing():
     assert DelayLoop(cv=0.6).theory().stable_again_mean == pytest.approx(4.361804, abs=1e-6)
     loops = [DelayLoop(cv=0.6, mean=mean) for mean in (1.8, 2, 4.2, 4.5)]
-    assert [loop.probe_growth(loop.probe()) > 0 for loop in loops] == [False, True, True, False]
+    assert [loop._probe_growth(loop._probe()) > 0 for loop in loops] == [False, True, True, False]
 
 
 @pytest.mark.parametrize(("mean", "oscillates"), [(1.1, False), (1.4, True)])
@@ -102,11 +103,11 @@ def test_an_unsettled_cycle_is_not_reported_as_a_cycle():
 
 def test_nest_converges_to_the_equations_at_second_order():
     kernels = [
-        [0.37, delays.GammaDelay(mean=1.5, variance=0.2)],
-        [delays.UniformDelay.between(1, 2), None],
+        [0.37, GammaDelay(mean=1.5, variance=0.2)],
+        [UniformDelay.between(1, 2), None],
     ]
     gain = 1 / (1 + sympy.exp(1 - 2 * sympy.Symbol("u")))
-    network = delays.RateNetwork([[1, -5], [4, 0]], kernels, tau=(1, 2), inputs=(2, -1), gain=gain)
+    network = RateNetwork([[1, -5], [4, 0]], kernels, tau=(1, 2), inputs=(2, -1), gain=gain)
     errors = []
     for dt in (0.04, 0.02):
         run = run_rate_network(network, (1, 0), 20, dt=dt, interval=0.2)

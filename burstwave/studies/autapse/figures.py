@@ -34,11 +34,11 @@ def phase_plane(cells: list[Rebound], potential: float, run: Run, *axes: "Axes")
     _nullclines(cells[-1], axes[0])
     times = np.linspace(0, run.duration, 5001)
     for index, (cell, colour) in enumerate(zip(cells, (BLUE, VERMILION), strict=True)):
-        exact = analytic.clusters.released(cell, potential, times)
+        exact = analytic.clusters.release(cell, potential, times)
         for column, (name, ax) in enumerate(zip(_LABELS, axes[1:], strict=True)):
             if not isinstance(exact, Absent):
                 label = f"$τ_s$ = {cell.tau_s:.3g} ms"
-                ax.plot(times, exact[0][:, column], color=colour, lw=0.8, label=label)
+                ax.plot(times, (exact.V, exact.h)[column], color=colour, lw=0.8, label=label)
             dots = {"linestyle": "", "marker": "o", "markersize": 2, "markevery": 8}
             trace(run, index, name, ax, color=colour, **dots)
     axes[-1].legend()

@@ -12,6 +12,7 @@ from burstwave.parameters.clusters import Rebound
 from burstwave.results import Run
 from burstwave.sim import clusters as sim
 from burstwave.studies._checks import PaperComparison, Tolerance
+from burstwave.studies.shared.findings import claim
 
 Point = tuple[float, float]
 """τ_s (ms) and D (mV²/ms)."""
@@ -22,14 +23,6 @@ TRACES = ((15.0, 0.26), (15.0, 0.76))
 _TRANSIENT = 8000.0  # ms; the train that follows release has died by then.
 _LEAST_SHARE_IN_TRAINS = 0.25
 _LEAST_PAUSES = 100  # Fewer cannot tell an exponential from anything else.
-
-
-def claim(name: str, holds: bool, note: str) -> PaperComparison:
-    """A statement of the paper's that has no number."""
-    tolerance = Tolerance(reason="The paper states it in words.")
-    return PaperComparison(
-        name=name, paper=1, ours=int(holds), unit="1 = yes", tolerance=tolerance, note=note
-    )
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from burstwave.studies._checks import Check, PaperComparison, Tolerance
 from burstwave.studies._study import Finding, Study, Values, field_of
 from burstwave.studies._validation import Plot
 from burstwave.studies.autapse import figures, noise
+from burstwave.studies.shared.findings import as_published, claim, value_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -137,7 +138,7 @@ class Autapse(Rebound, Study):
         )
         yield own._count_check(pair[0], examples.train(0), examples.duration)
         regimes = noise.Regimes.simulated(cell, self.potential, seed, threads, full)
-        if self.as_published("tau_s"):
+        if as_published(self, Rebound, "D", "tau_s"):
             yield from self._comparisons(run if self.tau_s == 16 else None)
             yield from regimes.comparisons()
 
@@ -198,7 +199,7 @@ class Autapse(Rebound, Study):
         return Check(
             name=f"{'Interval' if expected else 'Silence'}: τ_s = {cell.tau_s:.4g}, g_syn = {cell.g_syn:g}",
             theory=expected,
-            simulation=None if isinstance(isi, Absent) else isi,
+            simulation=value_of(isi),
             unit="ms",
             tolerance=_INTERVAL,
             violated=self._too_coarse(cell) or self._unsettled(cell, expected, duration),
@@ -239,8 +240,8 @@ class Autapse(Rebound, Study):
 
     def _exact_train(self, cell: Rebound, duration: float) -> NDArray[np.float64] | Absent:
         times = np.linspace(0, duration, min(math.ceil(duration / self._step), _MOST_SAMPLES) + 1)
-        found = analytic.clusters.released(cell, self.potential, times)
-        return found if isinstance(found, Absent) else found[1]
+        found = analytic.clusters.release(cell, self.potential, times)
+        return found if isinstance(found, Absent) else found.spikes
 
     def _comparisons(self, at_16: Run | None) -> Iterator[PaperComparison]:
         theory = self.theory()
@@ -254,7 +255,7 @@ class Autapse(Rebound, Study):
                 name=label, paper=paper, ours=theory[name], unit=unit, tolerance=_AS_PRINTED
             )
         if at_16 is not None:
-            yield noise.claim(
+            yield claim(
                 "Firing persists at τ_s = 16",
                 at_16.quantities["isi"] is not None,
                 f"τ_c is {theory['tau_c']:.2f} ms. NEST's cell fires {at_16.spike_times.size} "

@@ -74,7 +74,7 @@ class Clusters(Rebound, Study):
         return default if self.transient is None else self.transient, self.duration
 
     @property
-    def paper_step(self) -> float:
+    def _paper_step(self) -> float:
         """The step (ms) for cells like the paper's: the sharper the volleys, the shorter."""
         if self.start == "random" and self.D > 0 and self.size >= 100:
             return 0.5 if self.size >= 500 else 0.25
@@ -122,7 +122,7 @@ class Clusters(Rebound, Study):
     def _simulate(self, seed: int, threads: int) -> Run:
         limits.require_count("seed", seed, 1, limits.LARGEST_SEED)
         rebound.require_room(self.size)
-        dt = self.dt or sim.step_for(self, self.paper_step)
+        dt = self.dt or sim.step_for(self, self._paper_step)
         return sim.run_network(self, self.size, self._state(seed), self.duration, dt, seed, threads)
 
     def _state(self, seed: int) -> dict[str, Any]:

@@ -11,14 +11,15 @@ import numpy as np
 from burstwave import analytic
 from burstwave.analytic.clusters.orbits import why_not_reached
 from burstwave.measure.transfer import transfer_matrices
+from burstwave.parameters.clusters import Rebound
 from burstwave.results import Absent, Run
 from burstwave.sim import clusters as sim
 from burstwave.studies._checks import Check, PaperComparison, Tolerance
 from burstwave.studies._study import Finding
 from burstwave.studies._validation import Plot
-from burstwave.studies.autapse.noise import claim
 from burstwave.studies.clusters import figures
 from burstwave.studies.clusters.study import Clusters
+from burstwave.studies.shared.findings import EXACT_COUNT, as_published, claim
 
 # No theory covers the noisy network. These come from an integration without NEST, by the paper's
 # own scheme (stochastic Heun, 0.1 ms, 1000 cells), which benchmarks/clusters_reference.py repeats.
@@ -73,7 +74,7 @@ class Experiments:
 
     @property
     def has_reference(self) -> bool:
-        return self.study.as_published() and self.study.size >= _REFERENCE_SIZE
+        return as_published(self.study, Rebound, "D") and self.study.size >= _REFERENCE_SIZE
 
     def for_reference(self, noise: float) -> Clusters:
         """The study at this noise, for long enough to meet the reference if there is one."""
@@ -172,10 +173,10 @@ class Experiments:
         tau_s = max(0.1, round(0.81 * limit.tau_s, 1))
         quiet = self.brief(6000.0, start="common", tau_s=tau_s, D=0.0, size=2)
         orbit = analytic.clusters.autapse_orbit(quiet)
-        exact = analytic.clusters.released(
+        exact = analytic.clusters.release(
             quiet, quiet.potential, np.linspace(0, quiet.duration, 60_001)
         )
-        lingers = isinstance(exact, Absent) or (exact[1] > quiet.window[0]).any()
+        lingers = isinstance(exact, Absent) or (exact.spikes > quiet.window[0]).any()
         yield Check(
             name=f"Silence below τ_c: common start, τ_s = {tau_s:g}, D = 0",
             theory=0.0 if isinstance(orbit, Absent) else 1000 / orbit.interval,
@@ -184,7 +185,7 @@ class Experiments:
             tolerance=Tolerance(reason="A network that has stopped fires no spike."),
             violated="the dying train outlasts the transient" if lingers else _too_coarse(quiet),
         )
-        if self.study.as_published("tau_s"):
+        if as_published(self.study, Rebound, "D", "tau_s"):
             result = self.run(quiet.replace(D=0.02, size=200, duration=4000.0)).quantities
             yield claim(
                 f"Noise sustains firing below τ_c: τ_s = {tau_s:g}, D = 0.02",
@@ -208,13 +209,16 @@ class Experiments:
         transfer = transfer_matrices(run.spike_times, run.spike_cells, period, window=weak.window)
         if isinstance(transfer, Absent):
             return
-        exact = Tolerance(reason="A count.")
         for name, paper, ours in (
             ("Peaks in the distribution of h", 6, _h_peaks(run)),
             ("Interval peaks that hold over 2%", 2, int(np.sum(transfer.weights > 0.02))),
         ):
             yield PaperComparison(
-                name=f"{name}: D = {weak.D:g}", paper=paper, ours=ours, unit="", tolerance=exact
+                name=f"{name}: D = {weak.D:g}",
+                paper=paper,
+                ours=ours,
+                unit="",
+                tolerance=EXACT_COUNT,
             )
         yield claim(
             f"Intervals are a Markov chain: D = {weak.D:g}",
@@ -241,7 +245,7 @@ class Experiments:
 
 
 def _too_coarse(case: Clusters) -> str | None:
-    if case.dt and case.dt > sim.longest_step(case, case.paper_step):
+    if case.dt and case.dt > sim.longest_step(case, case._paper_step):
         return f"step not short: dt = {case.dt:g} ms"
     return None
 

@@ -19,6 +19,7 @@ from burstwave.studies.delay_loop.study import (
     SETTLING_TIMES,
     DelayLoop,
 )
+from burstwave.studies.shared.findings import rounded, value_of
 
 _ONSET = Tolerance(
     relative=0.01,
@@ -40,14 +41,14 @@ _LONGEST_CHECKED = 100.0  # Means beyond this make the scans around them too lon
 
 
 def findings(loop: DelayLoop, threads: int, full: bool) -> Iterator[Finding]:
-    onset, _ = loop.crossings()
+    onset, _ = loop._crossings()
     critical = None if isinstance(onset, Absent) else onset.parameter
     around = loop.replace(duration=None)
-    probe = loop.probe(threads)
+    probe = loop._probe(threads)
     yield growth_check(loop, probe)
-    if critical and around.least_mean < 0.8 * critical < _LONGEST_CHECKED:
+    if critical and around._least_mean < 0.8 * critical < _LONGEST_CHECKED:
         yield growth_check(
-            below := around.replace(mean=_round(0.8 * critical)), below.probe(threads)
+            below := around.replace(mean=rounded(0.8 * critical, 4)), below._probe(threads)
         )
     if loop.loop_gain < -1:
         yield _rest_check(around, threads)
@@ -55,7 +56,7 @@ def findings(loop: DelayLoop, threads: int, full: bool) -> Iterator[Finding]:
         yield from cycle_checks(loop, loop.simulate(threads=threads))
     if critical and critical < _LONGEST_CHECKED:
         if loop.mean < critical:
-            above = around.replace(mean=_round(2 * critical))
+            above = around.replace(mean=rounded(2 * critical, 4))
             yield from cycle_checks(above, above.simulate(threads=threads))
         for excess in (0.01, 0.02, 0.03) if full else (0.02,):
             yield _normal_form_check(around, excess, threads)
@@ -65,11 +66,13 @@ def findings(loop: DelayLoop, threads: int, full: bool) -> Iterator[Finding]:
     onsets = []
     gamma = type(loop)(a1=loop.a1, a2=loop.a2, dt=loop.dt)
     # The thesis's variances, scaled to the critical delay of these couplings.
-    scale = field_of(gamma.crossings()[0], "parameter")
+    scale = field_of(gamma._crossings()[0], "parameter")
     if not isinstance(scale, Absent) and scale < _LONGEST_CHECKED / 4:
         variances = (0, 0.01, 0.04, 0.1, 0.25, 0.5, 1, 2) if full else (0, 0.1, 0.25, 0.5, 1)
-        scan = [gamma.replace(variance=_round(v * (4 * scale / math.pi) ** 2)) for v in variances]
-        own = around.replace(mean=gamma.mean) if around.least_mean < gamma.mean else around
+        scan = [
+            gamma.replace(variance=rounded(v * (4 * scale / math.pi) ** 2, 4)) for v in variances
+        ]
+        own = around.replace(mean=gamma.mean) if around._least_mean < gamma.mean else around
         for case in dict.fromkeys([own, *scan]):
             if check := _onset_check(case, threads):
                 yield check
@@ -84,13 +87,13 @@ def findings(loop: DelayLoop, threads: int, full: bool) -> Iterator[Finding]:
     yield Plot(
         "roots",
         "The rightmost characteristic roots of the origin at these parameters, and NEST's growth rate.",
-        partial(figures.roots, loop, loop.probe_growth(probe)),
+        partial(figures.roots, loop, loop._probe_growth(probe)),
     )
 
 
 def growth_check(loop: DelayLoop, probe: Run) -> Check:
     """NEST's growth or decay near the origin, against the rightmost root of the delays it used."""
-    nominal = loop.origin()
+    nominal = loop._origin()
     violated = None
     if nominal.growth_rate < 0.5 * nominal.tail_rate:
         violated = f"the kernel's tail, at rate {nominal.tail_rate:.3g}, masks the rightmost root"
@@ -99,7 +102,7 @@ def growth_check(loop: DelayLoop, probe: Run) -> Check:
     return Check(
         name=f"{'Growth' if rate > 0 else 'Decay'} rate: {describe(loop)}",
         theory=rate,
-        simulation=number(loop.probe_growth(probe)),
+        simulation=value_of(loop._probe_growth(probe)),
         unit=loop.units["growth_rate"],
         tolerance=Tolerance(
             relative=0.02,
@@ -114,15 +117,15 @@ def growth_check(loop: DelayLoop, probe: Run) -> Check:
 
 def cycle_checks(loop: DelayLoop, run: Run) -> Iterator[Check]:
     """Period and amplitude, against the equations integrated with the delays that NEST used."""
-    rate = loop.origin().growth_rate
+    rate = loop._origin().growth_rate
     violated = None
-    if abs(rate) < 2 * loop.step**2 or 0 < rate * LONGEST_SETTLING < SETTLING_TIMES:
+    if abs(rate) < 2 * loop._step**2 or 0 < rate * LONGEST_SETTLING < SETTLING_TIMES:
         violated = "so near the onset that the cycle does not settle"
     elif rate > 0 and loop.duration and loop.duration < 20 + 20 * loop.mean + SETTLING_TIMES / rate:
         violated = f"duration = {loop.duration:g} is too short for the cycle to settle"
     elif rate > 0 and math.hypot(loop.u1, loop.u2) < 0.05:
         violated = "the history is too near the origin for the cycle to settle"
-    cycle: rate_traces.Cycle | Absent = Absent("the origin is stable")
+    cycle: rate_traces.Oscillation | Absent = Absent("the origin is stable")
     if rate > 0:
         course = delays.trajectory(as_wired(loop.network(), run), (loop.u1, loop.u2), run.duration)
         cycle = rate_traces.last_cycle(course.time, course.u[:, 0])
@@ -130,7 +133,7 @@ def cycle_checks(loop: DelayLoop, run: Run) -> Iterator[Check]:
     for quantity, attribute, tolerance in rows[: 2 if rate > 0 else 1]:
         yield Check(
             name=f"{quantity.capitalize() if rate > 0 else 'No cycle'}: {describe(loop)}",
-            theory=number(field_of(cycle, attribute)),
+            theory=value_of(field_of(cycle, attribute)),
             simulation=run.quantities[quantity],
             unit=loop.units[quantity],
             tolerance=tolerance,
@@ -141,10 +144,6 @@ def cycle_checks(loop: DelayLoop, run: Run) -> Iterator[Check]:
 
 def describe(loop: DelayLoop) -> str:
     return f"mean = {loop.mean:g}, {_spread(loop)}"
-
-
-def number(value: float | Absent) -> float | None:
-    return None if isinstance(value, Absent) else value
 
 
 def _spread(loop: DelayLoop) -> str:
@@ -162,32 +161,28 @@ def _spread(loop: DelayLoop) -> str:
 
 def _grid_error(loop: DelayLoop) -> float:
     """A bound on what NEST's step does to a growth rate: its frequencies are at most √(1 + |G|)."""
-    return loop.step**2 * (1 + abs(loop.loop_gain)) / 4
-
-
-def _round(value: float) -> float:
-    return float(f"{value:.4g}")
+    return loop._step**2 * (1 + abs(loop.loop_gain)) / 4
 
 
 def _onset_check(loop: DelayLoop, threads: int) -> Check | None:
-    onset, recovery = loop.crossings()
+    onset, recovery = loop._crossings()
     if isinstance(onset, Absent) or onset.parameter > _LONGEST_CHECKED:
         return None
     critical = onset.parameter
     # Lopsided, so that no midpoint is the theory's answer. NEST must confirm both ends.
-    low, high = max(0.53 * critical, loop.least_mean), 1.6 * critical
+    low, high = max(0.53 * critical, loop._least_mean), 1.6 * critical
     if not isinstance(recovery, Absent):
         high = min(high, math.sqrt(critical * recovery.parameter))
     fixed = loop.replace(mean=critical)
     violated = None
     shift = _grid_error(fixed) * onset.frequency / onset.crossing_speed
-    if shift > 0.01 * critical or critical * (1 - abs(loop.imbalance)) < 3 * fixed.step:
-        violated = f"dt = {fixed.step:g} is too coarse for so short or so shallow a crossing"
-    found = _bisect(fixed.replace(dt=fixed.step), low, high, threads)
+    if shift > 0.01 * critical or critical * (1 - abs(loop.imbalance)) < 3 * fixed._step:
+        violated = f"dt = {fixed._step:g} is too coarse for so short or so shallow a crossing"
+    found = _bisect(fixed.replace(dt=fixed._step), low, high, threads)
     return Check(
         name=f"Onset: {_spread(loop)}",
         theory=critical,
-        simulation=number(found),
+        simulation=value_of(found),
         unit=loop.units["critical_mean"],
         tolerance=_ONSET,
         violated=violated,
@@ -200,9 +195,9 @@ def _bisect(loop: DelayLoop, low: float, high: float, threads: int) -> float | A
 
     def trial(mean: float) -> tuple[float, float]:
         case = loop.replace(mean=mean)
-        probe = case.probe(threads)
+        probe = case._probe(threads)
         (_, into_1), (into_2, _) = as_wired(case.network(), probe).delays
-        rate = case.probe_growth(probe)
+        rate = case._probe_growth(probe)
         return (into_1.mean + into_2.mean) / 2, math.nan if isinstance(rate, Absent) else rate
 
     below, above = trial(low), trial(high)
@@ -218,7 +213,7 @@ def _bisect(loop: DelayLoop, low: float, high: float, threads: int) -> float | A
 
 
 def _normal_form_check(loop: DelayLoop, excess: float, threads: int) -> Check:
-    onset, recovery = loop.crossings()
+    onset, recovery = loop._crossings()
     assert not isinstance(onset, Absent)
     distance = excess * onset.parameter
     predicted = onset.amplitude(onset.parameter + distance)
@@ -233,7 +228,7 @@ def _normal_form_check(loop: DelayLoop, excess: float, threads: int) -> Check:
     elif rate * LONGEST_SETTLING < SETTLING_TIMES:
         violated = "the roots cross so slowly that the cycle does not settle"
     elif _grid_error(case) * onset.frequency > 0.05 * rate:
-        violated = f"dt = {case.step:g} is too coarse this near the onset"
+        violated = f"dt = {case._step:g} is too coarse this near the onset"
     run = None if violated else case.simulate(threads=threads)
     return Check(
         name=f"Amplitude {excess:.0%} above the onset, by the normal form: {_spread(loop)}",
@@ -251,7 +246,7 @@ def _rest_check(loop: DelayLoop, threads: int) -> Check:
     rate = delays.stability(loop.network(), rest, count=1).growth_rate
     duration = min(20 + 20 * loop.mean + 15 / abs(rate), LONGEST_SETTLING + 20 * LONGEST_MEAN)
     # With the signs of a stable state, the pair cannot linger in an oscillation.
-    run = loop.replace(u1=1.0, u2=math.copysign(1.0, loop.a2)).run_for(duration, threads)
+    run = loop.replace(u1=1.0, u2=math.copysign(1.0, loop.a2))._run_for(duration, threads)
     return Check(
         name=f"Stable state, u1: {describe(loop)}",
         theory=float(rest[0]),
@@ -264,20 +259,27 @@ def _rest_check(loop: DelayLoop, threads: int) -> Check:
 
 def _shape_checks(loop: DelayLoop, critical: float | None, threads: int) -> Iterator[Check]:
     """Four kernels with one mean, and the SD of thesis Fig. 4.4c: 40% of it."""
-    mean = _round(min(2 * critical / math.pi if critical else loop.mean or 0.5, _LONGEST_CHECKED))
+    mean = rounded(
+        min(2 * critical / math.pi if critical else loop.mean or 0.5, _LONGEST_CHECKED), 4
+    )
     gamma = type(loop)(
-        a1=loop.a1, a2=loop.a2, mean=mean, variance=_round((0.4 * mean) ** 2), dt=loop.dt
+        a1=loop.a1, a2=loop.a2, mean=mean, variance=rounded((0.4 * mean) ** 2, 4), dt=loop.dt
     )
     others = [gamma.replace(shape="two-delays", short_share=share) for share in (0.2, 0.8)]
     for case in (gamma, gamma.replace(shape="uniform"), *others):
-        check = growth_check(case, case.probe(threads))
+        check = growth_check(case, case._probe(threads))
         yield dataclasses.replace(check, name=f"Shape. {check.name}")
 
 
 def _unequal_legs_check(loop: DelayLoop, threads: int) -> Check:
     mean = min(loop.mean or 0.5, _LONGEST_CHECKED)
     case = type(loop)(
-        a1=loop.a1, a2=loop.a2, mean=mean, imbalance=0.5, variance=_round(mean**2 / 8), variance_2=0
+        a1=loop.a1,
+        a2=loop.a2,
+        mean=mean,
+        imbalance=0.5,
+        variance=rounded(mean**2 / 8, 4),
+        variance_2=0,
     )
-    check = growth_check(case.replace(dt=loop.dt), case.replace(dt=loop.dt).probe(threads))
+    check = growth_check(case.replace(dt=loop.dt), case.replace(dt=loop.dt)._probe(threads))
     return dataclasses.replace(check, name=f"Unequal legs. {check.name}")

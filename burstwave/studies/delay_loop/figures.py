@@ -8,7 +8,7 @@ import numpy as np
 from burstwave import analytic
 from burstwave.measure import rate_traces
 from burstwave.measure.rate_traces import Real
-from burstwave.parameters.delays import DiscreteDelays
+from burstwave.parameters.delays import DiscreteDelays, GammaDelay, RateNetwork
 from burstwave.results import Absent, Run
 from burstwave.studies._drawing import BLUE, COLOURS, GREY, VERMILION
 from burstwave.studies.delay_loop.study import DelayLoop
@@ -42,10 +42,8 @@ def boundaries(
     variances, means = np.array(onsets, dtype=float).reshape(-1, 2).T
     widest = 1.1 * variances.max(initial=single**2)
 
-    def network(mean: float, variance: float) -> analytic.delays.RateNetwork:
-        return loop.network().replace(
-            delays=analytic.delays.GammaDelay(mean=mean, variance=variance)
-        )
+    def network(mean: float, variance: float) -> RateNetwork:
+        return loop.network().replace(delays=GammaDelay(mean=mean, variance=variance))
 
     bounds = (0.5 * single, 30 * single)
     for curve in analytic.delays.hopf_boundary(network, bounds, (0, widest), 0.0, lines=2):
@@ -112,7 +110,7 @@ def against_variance(decays: Cases, cycles: Cases, *axes: "Axes") -> None:
         variances = _variances([case for case, _ in cases])
         ax.plot(variances, found, "o", color=VERMILION, mfc="none", label="NEST")
         if cases is decays:
-            late = [-1 / case.origin().growth_rate for case in line]
+            late = [-1 / case._origin().growth_rate for case in line]
             ax.plot(_variances(line), late, ":", color=BLUE, label="−1/Re of the root")
         ax.set(xlabel="Variance (τ²)", ylabel=label, title=f"Mean delay {loop.mean:g} τ")
     axes[0].legend(fontsize="small")

@@ -114,10 +114,11 @@ class DelayLoop(Study):
 
     @property
     def loop_gain(self) -> float:
+        """−a1 a2. Above 1, a long enough delay makes the pair oscillate."""
         return -self.a1 * self.a2
 
     @property
-    def least_mean(self) -> float:
+    def _least_mean(self) -> float:
         """The shortest mean at which these variances leave no delay negative."""
         spread = max(math.sqrt(variance) / mean for mean, variance in self._legs(1.0))
         if self.cv is not None or self.shape == "gamma":
@@ -125,28 +126,28 @@ class DelayLoop(Study):
         return spread * self._deviations_below_mean * (1 + 1e-9)
 
     @property
-    def step(self) -> float:
+    def _step(self) -> float:
         """The step that NEST is given."""
         shortest = self.mean * (1 - abs(self.imbalance))
         longest = min(shortest / 20, 0.03 / math.sqrt(1 + abs(self.loop_gain)))
         return self.dt or max((step for step in _STEPS if step <= longest), default=_STEPS[0])
 
-    def origin(self) -> "Stability":
+    def _origin(self) -> "Stability":
         """The roots of the fixed point at the origin."""
         return analytic.delays.stability(self.network(), 0.0, count=1, all_unstable=False)
 
-    def crossings(self) -> "tuple[HopfPoint | Absent, HopfPoint | Absent]":
+    def _crossings(self) -> "tuple[HopfPoint | Absent, HopfPoint | Absent]":
         """Where the origin first loses stability as the mean grows, and where it regains it."""
-        return _crossings(self)
+        return _hopf_crossings(self)
 
-    def probe(self, threads: int = 1) -> Run:
+    def _probe(self, threads: int = 1) -> Run:
         """A NEST run from a history so small that the loop stays linear."""
         return self._run((_PROBE, 0.0), 20 + 24 * self.mean, threads)
 
-    def probe_growth(self, probe: Run) -> float | Absent:
+    def _probe_growth(self, probe: Run) -> float | Absent:
         return self._growth(probe.traces["time"].to_numpy(), probe.traces["u"].to_numpy()[:, 0])
 
-    def run_for(self, duration: float, threads: int = 1) -> Run:
+    def _run_for(self, duration: float, threads: int = 1) -> Run:
         """A NEST run from this study's history."""
         return self._run((self.u1, self.u2), duration, threads)
 
@@ -175,7 +176,7 @@ class DelayLoop(Study):
         return DiscreteDelays(delays=delays, weights=(self.short_share, 1 - self.short_share))
 
     def _theory(self) -> Values:
-        origin, (onset, recovery) = self.origin(), self.crossings()
+        origin, (onset, recovery) = self._origin(), self._crossings()
         no_root = Absent("no root decays more slowly than the tail of the delays")
         amplitude = onset if isinstance(onset, Absent) else onset.amplitude(self.mean)
         if not isinstance(onset, Absent) and self.mean > 1.25 * onset.parameter:
@@ -206,7 +207,7 @@ class DelayLoop(Study):
     def _run(
         self, history: tuple[float, float], duration: float, threads: int, seed: int = 1
     ) -> Run:
-        dt = self.step
+        dt = self._step
         # About 60 samples a period; a long delay makes square waves, whose edges need them too.
         finest = 0.1 * max(
             min(1.0, 1 / math.sqrt(1 + abs(self.loop_gain)) + self.mean), self.mean / 5
@@ -230,10 +231,10 @@ class DelayLoop(Study):
         return rate_traces.growth_rate(time[window], u1[window])
 
     def _simulate(self, seed: int, threads: int) -> Run:
-        probe = self.probe(threads)
+        probe = self._probe(threads)
         duration = self.duration
         if duration is None:
-            rate = self.probe_growth(probe)
+            rate = self._probe_growth(probe)
             settling = 0.0 if isinstance(rate, Absent) or rate <= 0 else SETTLING_TIMES / rate
             duration = math.ceil(60 + 60 * self.mean + min(settling, LONGEST_SETTLING))
         run = self._run((self.u1, self.u2), duration, threads, seed)
@@ -276,7 +277,7 @@ class DelayLoop(Study):
 
 
 @lru_cache(maxsize=64)
-def _crossings(loop: DelayLoop) -> "tuple[HopfPoint | Absent, HopfPoint | Absent]":
+def _hopf_crossings(loop: DelayLoop) -> "tuple[HopfPoint | Absent, HopfPoint | Absent]":
     gain = loop.loop_gain
     if gain <= 1 + 1e-6:
         reason = (
@@ -290,7 +291,7 @@ def _crossings(loop: DelayLoop) -> "tuple[HopfPoint | Absent, HopfPoint | Absent
     # The loop's gain stays above 1 up to about √((1 − 1/G)/(1 + variance)) rad/τ at least, and a
     # quarter of a cycle's delay at such a frequency is enough.
     variance = max(loop.variance, loop.variance_2 or 0.0)
-    low = loop.least_mean
+    low = loop._least_mean
     high = low + 5 * math.sqrt((1 + variance) / (1 - 1 / gain))
     if loop.cv:
         low, high = 1e-5, 1e5 if loop.shape == "gamma" and loop.cv > 0.02 else 10 * high

@@ -9,8 +9,9 @@ from burstwave.studies._checks import PaperComparison, Tolerance
 from burstwave.studies._study import Finding, field_of
 from burstwave.studies._validation import Plot
 from burstwave.studies.delay_loop import figures
-from burstwave.studies.delay_loop.checks import describe, number
+from burstwave.studies.delay_loop.checks import describe
 from burstwave.studies.delay_loop.study import DelayLoop
+from burstwave.studies.shared.findings import value_of
 
 _FORMULA = Tolerance(relative=1e-6, reason="Both are exact.")
 _FIT = Tolerance(relative=0.05, reason="The thesis does not state the window of its fits.")
@@ -35,22 +36,22 @@ def findings(loop: DelayLoop, threads: int, full: bool) -> Iterator[Finding]:
     for mean, share, published in _TIME_CONSTANTS:
         case = loop.replace(mean=mean, variance=0.04)
         case = case.replace(shape="two-delays", short_share=share) if share else case
-        shapes.append((case, run := case.run_for(_FIT_WINDOW, threads)))
+        shapes.append((case, run := case._run_for(_FIT_WINDOW, threads)))
         assumed = " The weights appear only in a figure, and are assumed." if share else ""
         yield PaperComparison(
             name=f"Time constant of the decay: {describe(case)}",
             paper=published,
-            ours=number(rate_traces.approach_time(*figures.orbit(run))),
+            ours=value_of(rate_traces.approach_time(*figures.orbit(run))),
             unit="τ",
             tolerance=_FIT,
             note=f"Ours is the thesis's fit along 360 rays, over 0 ≤ t ≤ {_FIT_WINDOW:g} in NEST. "
-            f"The rightmost root gives {-1 / case.origin().growth_rate:.4g}.{assumed}",
+            f"The rightmost root gives {-1 / case._origin().growth_rate:.4g}.{assumed}",
         )
 
     cvs = (0.0, 0.125, 0.25, 0.3125, 0.375, 0.4375, 0.5) if full else (0.0, 0.25, 0.375, 0.5)
     decays, cycles = (
         [
-            (case, case.run_for(duration, threads))
+            (case, case._run_for(duration, threads))
             for case in (loop.replace(mean=mean, cv=cv) for cv in cvs)
         ]
         for mean, duration in ((0.7, _FIT_WINDOW), (2.0, _CYCLE_DURATION))
@@ -84,7 +85,7 @@ def _equation_3(loop: DelayLoop) -> PaperComparison:
     return PaperComparison(
         name=f"Critical single delay by eq. 3: loop gain {gain:g}",
         paper=math.asin(2 * frequency / gain) / (2 * frequency),
-        ours=number(field_of(loop.crossings()[0], "parameter")),
+        ours=value_of(field_of(loop._crossings()[0], "parameter")),
         unit="τ",
         tolerance=_FORMULA,
         note="Below a loop gain of 2, eq. 3 needs π − arcsin in place of arcsin."

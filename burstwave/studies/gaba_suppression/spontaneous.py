@@ -13,6 +13,7 @@ from burstwave.results import Absent
 from burstwave.sim import isthmo_gaba
 from burstwave.studies._checks import Check, PaperComparison, Tolerance
 from burstwave.studies._drawing import BLUE, GREY, VERMILION
+from burstwave.studies.shared.findings import value_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,7 +66,7 @@ def findings(trial: Trial) -> Iterator[Check | PaperComparison]:
     yield PaperComparison(
         name="CV of the intervals between EPSPs",
         paper=0.96,
-        ours=None if isinstance(found.cv, Absent) else found.cv,
+        ours=value_of(found.cv),
         unit="",
         tolerance=Tolerance(
             absolute=4 / max(found.intervals.size, 1) ** 0.5, reason="Four standard errors."

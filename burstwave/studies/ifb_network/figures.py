@@ -12,8 +12,6 @@ if TYPE_CHECKING:
 
     from burstwave.analytic.ifb import FixedPoint, Trajectory
 
-MOST_DRAWN = 3
-
 
 def draw_rates(
     packets: int,
@@ -32,23 +30,3 @@ def draw_rates(
             middles, rates = (train[1:] + train[:-1]) / 2, 1000 / np.diff(train).clip(run.dt)
             ax.plot(middles[shown], rates[shown], ".", color=colour)
         ax.set(xlabel="Time (ms)", ylabel=f"Rate of population {i} (Hz)")
-
-
-def draw_trajectory(
-    path: "Trajectory | Absent", names: list[str], voltage: "Axes", gate: "Axes"
-) -> None:
-    """The voltage and h of the first few cells, over bands that show where s = 1."""
-    voltage.set(xlabel="Time (ms)", ylabel="v (mV)")
-    gate.set(xlabel="Time (ms)", ylabel="h, and s as bands", ylim=(-0.25, 1.05))
-    if isinstance(path, Absent):
-        return
-    for i, (name, colour) in enumerate(
-        zip(names[: min(path.v.shape[1], MOST_DRAWN)], COLOURS, strict=False)
-    ):
-        voltage.plot(path.time, path.v[:, i], color=colour, label=name)
-        gate.plot(path.time, path.h[:, i], color=colour)
-        top = -0.05 - 0.07 * i
-        gate.fill_between(
-            path.time, top - 0.05, top, path.s[:, i].tolist(), color=colour, alpha=0.4
-        )
-    voltage.legend(fontsize="small", loc="upper right")

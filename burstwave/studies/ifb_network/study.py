@@ -11,17 +11,17 @@ from pydantic import model_validator
 from burstwave import analytic
 from burstwave.parameters import IFB, AlphaSynapse, described
 from burstwave.parameters.circuit import Array, Circuit, CircuitState, one_each
-from burstwave.parameters.ifb import SynapticRate, SynapticReversal, SynapticStrength
+from burstwave.parameters.ifb import Step, SynapticRate, SynapticReversal, SynapticStrength
 from burstwave.progress import progress
 from burstwave.results import Absent, Run
 from burstwave.sim.ifb_circuit import round_step, run_circuit
-from burstwave.studies import rebounding
 from burstwave.studies._checks import Check, Tolerance
 from burstwave.studies._study import Finding, Study, Values
 from burstwave.studies._validation import Plot
 from burstwave.studies.ifb_network.fields import Matrix, Numbered, Numbers
-from burstwave.studies.ifb_network.figures import MOST_DRAWN, draw_rates, draw_trajectory
-from burstwave.studies.rebounding import value_of
+from burstwave.studies.ifb_network.figures import draw_rates
+from burstwave.studies.shared.findings import stability_check, value_of
+from burstwave.studies.shared.ifb_figures import MOST_DRAWN, draw_trajectory
 
 if TYPE_CHECKING:
     from burstwave.analytic.ifb import FixedPoint, FixedPoints, Trajectory
@@ -75,7 +75,7 @@ class IfbNetwork(IFB, Study):
             "ms", "Simulated time, half of it measured; if unset, chosen to suit", gt=0, le=1e9
         ),
     ] = None
-    dt: rebounding.Step = None
+    dt: Step = None
 
     @model_validator(mode="after")
     def _is_a_circuit(self) -> Self:
@@ -84,6 +84,7 @@ class IfbNetwork(IFB, Study):
 
     @property
     def circuit(self) -> Circuit:
+        """The populations and their connections."""
         cell = self.part(IFB)
         thresholds = one_each("v_h_each", self.v_h_each or self.v_h, len(self.weights)).tolist()
         cells = {v_h: cell.replace(v_h=v_h) for v_h in set(thresholds)}
@@ -235,9 +236,7 @@ class IfbNetwork(IFB, Study):
             if expected is not None and point.stable and not _same(expected, point.rates):
                 violated = violated or "the start is outside this point's small basin"
             name = f"{label.removeprefix('beside ')}, mean rate {point.rates.mean():.4g} Hz"
-            yield rebounding.stability_check(
-                name, point.stable, _same(measured, point.rates), violated
-            )
+            yield stability_check(name, point.stable, _same(measured, point.rates), violated)
             if not point.stable:
                 return
             expected = point.rates
@@ -258,7 +257,7 @@ class IfbNetwork(IFB, Study):
 
 @lru_cache(maxsize=1)  # The warnings ask again.
 def _fixed_points(study: IfbNetwork) -> "FixedPoints":
-    return analytic.ifb.fixed_points(study.circuit, study.rate_function)
+    return analytic.ifb.fixed_points(study.circuit, rate_function=study.rate_function)
 
 
 def _second_half(path: "Trajectory") -> Array:

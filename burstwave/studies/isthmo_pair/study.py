@@ -17,7 +17,9 @@ from burstwave.studies._checks import Check, PaperComparison, Tolerance
 from burstwave.studies._drawing import VERMILION
 from burstwave.studies._study import Finding, Study, Values, field_of
 from burstwave.studies._validation import Plot
-from burstwave.studies.isthmo_pair import figures, scoring
+from burstwave.studies.shared import isthmo_figures as figures
+from burstwave.studies.shared import isthmo_scoring as scoring
+from burstwave.studies.shared.findings import as_published
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -104,7 +106,7 @@ class IsthmoPair(Loop, Study):
             self._violated(solution),
         )
         run = self.simulate(seed=seed, threads=threads)
-        is_paper = self.part(Loop) == Loop()
+        is_paper = as_published(self, Loop)
         for quantity, (name, tolerance) in _CHECKED.items():
             yield Check(
                 name=name,

@@ -25,8 +25,10 @@ from burstwave.studies._checks import Check, PaperComparison, Tolerance
 from burstwave.studies._study import Finding, Study, Values
 from burstwave.studies._tasks import point_seed
 from burstwave.studies._validation import Plot
-from burstwave.studies.isthmo_pair import figures, scoring
 from burstwave.studies.isthmo_population import reference
+from burstwave.studies.shared import isthmo_figures as figures
+from burstwave.studies.shared import isthmo_scoring as scoring
+from burstwave.studies.shared.findings import EXACT_COUNT, as_published
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -141,7 +143,7 @@ class IsthmoPopulation(Populations, Study):
         """Mean scores against the reference, which knows only the paper's network."""
         trials = self.repeats or (20 if full else 8)
         nominal = self.replace(sigma_e=Populations().sigma_e, correlation_length=0.0)
-        if nominal.part(Populations) != Populations() or self.dt > 0.1:
+        if not as_published(nominal, Populations) or self.dt > 0.1:
             scores = self._scores(trials, seed, threads)["burst_score"]
             yield Check(
                 name=f"Mean burst score of {scores.size} trials",
@@ -257,7 +259,7 @@ def _compare_single_input() -> PaperComparison:
         paper=2,
         ours=run.spike_times.size,
         unit="",
-        tolerance=Tolerance(reason="A count."),
+        tolerance=EXACT_COUNT,
         note=f"The EPSP is {height:.2f} mV high. Two spikes need {doublet.g_peak:.1f} nS.",
     )
 

@@ -1,4 +1,4 @@
-"""The rate curve, and the rate of a run over time."""
+"""The equilibrium rate against the mean current."""
 
 from typing import TYPE_CHECKING
 
@@ -8,7 +8,8 @@ from burstwave import analytic
 from burstwave.parameters.lgn import LGN
 from burstwave.results import Absent, Run
 from burstwave.studies._drawing import BLUE, GREEN, GREY, VERMILION
-from burstwave.studies.lgn_rate import sampling
+from burstwave.studies.shared import lgn_sampling as sampling
+from burstwave.studies.shared.findings import as_published
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,11 +55,6 @@ def rate_curve(
     whole.legend()
     if not isinstance(top, Absent):
         marks = [bump.axvline(top.current, color=BLUE, lw=1, label=f"Top: {top.current:.3f}")]
-        if sampling.is_the_papers(cell):
+        if as_published(cell, LGN, "jump"):
             marks.append(bump.axvline(0.175, color=GREY, ls=":", label="The paper's top: 0.175"))
         bump.legend(handles=marks, loc="upper right")
-
-
-def rate_over_time(run: Run, ax: "Axes") -> None:
-    ax.plot(run.traces["time"], run.traces["rate"], color=VERMILION, linewidth=1)
-    ax.set(xlabel="Time (ms)", ylabel="Rate (Hz)", xlim=(0, run.duration))

@@ -10,7 +10,8 @@ from burstwave.results import Absent
 from burstwave.sim.lgn import noiseless_cell
 from burstwave.studies._checks import Check, PaperComparison, Tolerance
 from burstwave.studies._study import Finding
-from burstwave.studies.lgn_rate import sampling
+from burstwave.studies.shared import lgn_sampling as sampling
+from burstwave.studies.shared.findings import EXACT_COUNT, as_published
 
 _REASON = "Spikes are reported on NEST's grid, and the cell follows a cubic between events."
 
@@ -41,7 +42,7 @@ def findings(cell: LGN) -> Iterator[Finding]:
         theory=len(burst.spike_times),
         simulation=times.size,
         unit="",
-        tolerance=Tolerance(reason="A count."),
+        tolerance=EXACT_COUNT,
     )
     yield Check(
         name="Time of that burst's last spike",
@@ -50,11 +51,11 @@ def findings(cell: LGN) -> Iterator[Finding]:
         unit="ms",
         tolerance=Tolerance(relative=1e-3, absolute=run.dt, reason=_REASON),
     )
-    if sampling.is_the_papers(cell):
+    if as_published(cell, LGN, "jump"):
         yield PaperComparison(
             name="Spikes in a burst at I = 0.05 µA/cm² (Fig. 2)",
             paper=4,
             ours=len(burst.spike_times),
             unit="",
-            tolerance=Tolerance(reason="A count."),
+            tolerance=EXACT_COUNT,
         )

@@ -17,7 +17,10 @@ from burstwave.sim.lgn import lgn_population
 from burstwave.studies._checks import Check, PaperComparison, Tolerance
 from burstwave.studies._study import Finding, Study, Values
 from burstwave.studies._validation import Plot
-from burstwave.studies.lgn_rate import densities, figures, noiseless, sampling
+from burstwave.studies.lgn_rate import densities, figures, noiseless
+from burstwave.studies.shared import lgn_sampling as sampling
+from burstwave.studies.shared.findings import as_published, rounded
+from burstwave.studies.shared.lgn_figures import rate_over_time
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -104,7 +107,7 @@ class LgnRate(LGN, Study):
         return {"rate": sample.value, "rate_error": sampling.standard_error(sample)}
 
     def _draw(self, run: Run, ax: "Axes") -> None:
-        figures.rate_over_time(run, ax)
+        rate_over_time(run, ax)
 
     def _validate(self, seed: int, threads: int, full: bool) -> Iterator[Finding]:
         cell = self.part(LGN)
@@ -112,7 +115,7 @@ class LgnRate(LGN, Study):
         currents = [
             sampling.paper_current(cell, value) for value in (_FULL_SCAN if full else _SCAN)
         ]
-        currents += [] if isinstance(top, Absent) else [float(f"{top.current:.3g}")]
+        currents += [] if isinstance(top, Absent) else [rounded(top.current, 3)]
         cases = list(dict.fromkeys([self, *(self.replace(current=c) for c in sorted(currents))]))
         runs = []
         with progress(self.name, len(cases)) as advance:
@@ -131,7 +134,7 @@ class LgnRate(LGN, Study):
         yield self._diffusion_check(runs[0])
         small = self.replace(
             current=sampling.paper_current(cell, 1.33),
-            jump=float(f"{(self.v_theta - self.v_reset) * _SMALL_JUMP * 2 / 3:.3g}"),
+            jump=rounded((self.v_theta - self.v_reset) * _SMALL_JUMP * 2 / 3, 3),
             size=min(self.size, 200),
         )
         settled = 100 * math.ceil(sampling.settling_time(small, small.current) / 40)
@@ -141,7 +144,7 @@ class LgnRate(LGN, Study):
         yield from noiseless.findings(cell)
         size = max(self.size, 100_000) if full else 5 * self.size
         yield from densities.findings(cell, size, self.refinement, seed, threads)
-        if sampling.is_the_papers(cell) and not isinstance(top, Absent):
+        if as_published(cell, LGN, "jump") and not isinstance(top, Absent):
             yield PaperComparison(
                 name="Current at the top of the burst bump",
                 paper=0.175,

@@ -16,7 +16,7 @@ from burstwave.studies._checks import Check, Tolerance
 from burstwave.studies._drawing import BLUE, VERMILION
 from burstwave.studies._study import Finding
 from burstwave.studies._validation import Plot
-from burstwave.studies.lgn_rate import sampling
+from burstwave.studies.shared import lgn_sampling as sampling
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

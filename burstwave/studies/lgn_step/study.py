@@ -19,8 +19,10 @@ from burstwave.studies._checks import Check, PaperComparison, Tolerance
 from burstwave.studies._drawing import BLUE, VERMILION
 from burstwave.studies._study import Finding, Study, Values
 from burstwave.studies._validation import Plot
-from burstwave.studies.lgn_rate import figures, sampling
 from burstwave.studies.lgn_step import sinusoid
+from burstwave.studies.shared import lgn_sampling as sampling
+from burstwave.studies.shared.findings import as_published
+from burstwave.studies.shared.lgn_figures import rate_over_time
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -150,7 +152,7 @@ class LgnStep(LGN, Study):
         return values | {"peak_time": time}
 
     def _draw(self, run: Run, ax: "Axes") -> None:
-        figures.rate_over_time(run, ax)
+        rate_over_time(run, ax)
 
     def _validate(self, seed: int, threads: int, full: bool) -> Iterator[Finding]:
         cell = self.part(LGN)
@@ -177,7 +179,7 @@ class LgnStep(LGN, Study):
             partial(_draw_steps, panels),
             shape=(1, 3) if len(panels) == 3 else (2, 2),
         )
-        if sampling.is_the_papers(cell):
+        if as_published(cell, LGN, "jump"):
             yield from _paper_comparisons(steps[-1]._predict(panels[-1][1])[0])
         # Sampling error dominates here, so half the refinement and half the cells serve.
         refinement = self._affordable(2000, max(self.refinement / 2, 0.25))

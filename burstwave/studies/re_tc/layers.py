@@ -19,6 +19,7 @@ from burstwave.parameters.circuit import (
 )
 from burstwave.parameters.ifb import (
     Capacitance,
+    Step,
     SynapticRate,
     SynapticReversal,
     SynapticStrength,
@@ -27,7 +28,6 @@ from burstwave.parameters.ifb import (
 from burstwave.results import Run
 from burstwave.sim import limits
 from burstwave.sim.ifb_circuit import front_has_ended, round_step, run_circuit
-from burstwave.studies.rebounding import Step
 
 
 def _known_shape(shape: Any) -> Any:

@@ -13,13 +13,14 @@ from burstwave.parameters import IFB
 from burstwave.parameters.circuit import SHAPES
 from burstwave.progress import progress
 from burstwave.results import Absent, Run
-from burstwave.studies import _drawing, rebounding
+from burstwave.studies import _drawing
 from burstwave.studies._checks import Check, Tolerance
 from burstwave.studies._study import Finding, Study, Values, field_of
 from burstwave.studies._validation import Plot
-from burstwave.studies.ifb_network.figures import draw_trajectory
 from burstwave.studies.re_tc.layers import Layers, shape_name
-from burstwave.studies.rebounding import value_of
+from burstwave.studies.shared.findings import value_of
+from burstwave.studies.shared.ifb_figures import draw_trajectory
+from burstwave.studies.shared.rate_theory import ABSOLUTE_CELLS, RATE_CELLS, why_not_rate_cells
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,6 +42,7 @@ class ReTc(Layers, Study):
 
     name: ClassVar[str] = "re-tc"
     source: ClassVar[str] = "Coombes (2003), sections III and IV, Figs 6 and 7"
+    position_unit: ClassVar[str] = "σ"
     units: ClassVar[Mapping[str, str]] = {
         **dict.fromkeys(("period", "re_lag", "lurch_period", "tc_layer_period"), "ms"),
         **dict.fromkeys(("speed", "speed_error", "tc_layer_speed", "re_layer_speed"), "σ/ms"),
@@ -121,9 +123,7 @@ class ReTc(Layers, Study):
         rhythm = value_of(prediction)
         interval = rhythm.period * (1 - rhythm.multiplier) if rhythm else self._cycle / 4
         # Two cells lag in each cycle.
-        if reason := rebounding.why_not_rate_cells(
-            self.part(IFB), self.alpha, self._step, interval / 2
-        ):
+        if reason := why_not_rate_cells(self.part(IFB), self.alpha, self._step, interval / 2):
             return reason
         if rhythm and self._duration < 6 * rhythm.period:
             return "run not long: it holds fewer than 6 cycles"
@@ -147,9 +147,7 @@ class ReTc(Layers, Study):
             theory=value_of(field_of(rhythm, "period")),
             simulation=run.quantities["period"],
             unit="ms",
-            tolerance=rebounding.RATE_CELLS
-            if self.variant == "rate"
-            else rebounding.ABSOLUTE_CELLS,
+            tolerance=RATE_CELLS if self.variant == "rate" else ABSOLUTE_CELLS,
             violated=violated,
             note=run.quantities.notes.get("period", ""),
         )

@@ -4,13 +4,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from burstwave import analytic, measure
+from burstwave import analytic
+from burstwave.measure.front import first_spike_times
 from burstwave.parameters import IFB, AlphaSynapse
 from burstwave.parameters.units import whole_cell
 from burstwave.results import Absent, Run
 from burstwave.studies import _drawing
 from burstwave.studies._drawing import BLUE, VERMILION
-from burstwave.studies.rebounding import draw_branch
+from burstwave.studies.shared.ifb_figures import by_kind_of_cell, draw_branch
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,10 +25,7 @@ def speed_curves(
     if spiking_cell.v_L < spiking_cell.v_theta:
         _rate_branches(spiking_cell, synapse, ax)
         _spiking_branch(spiking_cell, synapse, limit, ax)
-    groups: dict[tuple[str, float], list[Run]] = {}
-    for run in runs:
-        groups.setdefault((run.parameters["variant"], run.parameters["C"]), []).append(run)
-    for (variant, capacitance), group in groups.items():
+    for (variant, capacitance), group in by_kind_of_cell(runs).items():
         colour, marker = (BLUE, "o") if variant == "rate" else (VERMILION, "s")
         colour = _drawing.GREEN if variant == "rate" and capacitance else colour
         v_h = np.array([run.parameters["v_h"] for run in group])
@@ -69,7 +67,7 @@ def _spiking_branch(cell: IFB, synapse: AlphaSynapse, limit: float | Absent, ax:
 
 def raster(run: Run, predicted_speed: float | Absent, ax: "Axes") -> None:
     _drawing.raster(run, ax)
-    first = measure.first_spike_times(run.spike_times, run.spike_cells, run.size)
+    first = first_spike_times(run.spike_times, run.spike_cells, run.size)
     middle = run.size // 2
     if not isinstance(predicted_speed, Absent) and np.isfinite(first[middle]):
         anchor = (first[middle], run.cells["position"][middle])

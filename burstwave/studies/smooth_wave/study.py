@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
-from burstwave import analytic, measure
+from burstwave import analytic
+from burstwave.measure.front import FrontSpeed, front_speed
 from burstwave.measure.waves import Front, classify_front
 from burstwave.parameters import IFB, AlphaSynapse, described
 from burstwave.parameters.ifb import BurstThreshold, Capacitance
@@ -15,12 +16,11 @@ from burstwave.sim.ifb_line import Line, Resolution
 from burstwave.studies._checks import Check, Tolerance
 from burstwave.studies._study import Finding, Study, Values, field_of
 from burstwave.studies._validation import Plot
-from burstwave.studies.rebounding import stability_check
+from burstwave.studies.shared.findings import stability_check, value_of
 from burstwave.studies.smooth_wave import accuracy, figures
 
 if TYPE_CHECKING:
     from burstwave.analytic.ifb import SmoothPulse
-    from burstwave.measure import FrontSpeed
 
 Theory = Literal["rate", "spiking"]
 
@@ -49,6 +49,7 @@ class SmoothWave(AlphaSynapse, IFB, Study):
 
     name: ClassVar[str] = "smooth-wave"
     source: ClassVar[str] = "Coombes (2003), section IV A, Figs 8 and 9"
+    position_unit: ClassVar[str] = "σ"
     units: ClassVar[Mapping[str, str]] = {
         "speed": "σ/ms",
         "speed_error": "σ/ms",
@@ -141,9 +142,9 @@ class SmoothWave(AlphaSynapse, IFB, Study):
         """The classified front of a run of this study."""
         return classify_front(run.spike_times, run.spike_cells, run.cells["position"], self._window)
 
-    def _front(self, run: Run) -> "FrontSpeed | Absent":
+    def _front(self, run: Run) -> FrontSpeed | Absent:
         positions = run.cells["position"]
-        return measure.front_speed(run.spike_times, run.spike_cells, positions, self._window)
+        return front_speed(run.spike_times, run.spike_cells, positions, self._window)
 
     def _measure(self, run: Run) -> Values:
         front = self._front(run)
@@ -246,7 +247,7 @@ class SmoothWave(AlphaSynapse, IFB, Study):
         quantity = "No wave" if isinstance(speed, Absent) else "Speed"
         return Check(
             name=f"{quantity}: {self.variant} cells, C = {self.C:g}, v_h = {self.v_h:g}, {theory} theory",
-            theory=None if isinstance(speed, Absent) else speed,
+            theory=value_of(speed),
             simulation=run.quantities["speed"],
             unit=self.units["speed"],
             tolerance=_TOLERANCE,

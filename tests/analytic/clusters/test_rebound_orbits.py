@@ -50,7 +50,7 @@ def test_shooting_finds_the_interval_that_a_released_cell_settles_to(tau_s, inte
 def test_the_multiplier_is_the_rate_at_which_a_released_cell_settles():
     cell = Rebound(tau_s=20)
     orbit = clusters.autapse_orbit(cell)
-    _, spikes = clusters.released(cell, -75, np.arange(0, 2500, 0.005))
+    spikes = clusters.release(cell, -75, np.arange(0, 2500, 0.005)).spikes
     errors = np.diff(spikes)[[14, 20]] - orbit.interval
     assert (errors[1] / errors[0]) ** (1 / 6) == pytest.approx(orbit.multipliers[0].real, abs=0.02)
 
@@ -130,7 +130,7 @@ def test_work_is_limited_over_all_integrations_together():
         (lambda: clusters.firing_limit(PAPER, "left"), "side"),
         (lambda: clusters.firing_boundary(PAPER, (3, 4)), "contain"),
         (lambda: clusters.nullclines(PAPER, [90]), "E_Ca"),
-        (lambda: clusters.released(PAPER, -75, [1, 2]), "from 0"),
+        (lambda: clusters.release(PAPER, -75, [1, 2]), "from 0"),
         (lambda: Rebound(V_rearm=-20), "V_th"),
     ],
 )

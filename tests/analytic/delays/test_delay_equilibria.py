@@ -3,8 +3,9 @@ import pytest
 import sympy
 from scipy.optimize import brentq
 
-from burstwave.analytic.delays import RateNetwork, fixed_points, stability
+from burstwave.analytic.delays import fixed_points, stability
 from burstwave.errors import InputError
+from burstwave.parameters import RateNetwork
 
 u = sympy.Symbol("u")
 

@@ -3,8 +3,6 @@ import pytest
 import sympy
 
 from burstwave.analytic.delays import (
-    GammaDelay,
-    RateNetwork,
     fixed_points,
     hopf_boundary,
     hopf_points,
@@ -12,6 +10,7 @@ from burstwave.analytic.delays import (
     trajectory,
 )
 from burstwave.errors import InputError
+from burstwave.parameters import GammaDelay, RateNetwork
 
 u = sympy.Symbol("u")
 LOGISTIC = 1 / (1 + sympy.exp(-u))

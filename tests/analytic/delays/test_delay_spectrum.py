@@ -3,16 +3,9 @@ import pytest
 import sympy
 from scipy.special import lambertw
 
-from burstwave.analytic.delays import (
-    DiscreteDelays,
-    GammaDelay,
-    RateNetwork,
-    UniformDelay,
-    characteristic_function,
-    fixed_points,
-    stability,
-)
+from burstwave.analytic.delays import characteristic_function, fixed_points, stability
 from burstwave.errors import InputError
+from burstwave.parameters import DiscreteDelays, GammaDelay, RateNetwork, UniformDelay
 
 PAIR = [[0, -2], [1, 0]]
 s, u = sympy.symbols("s u")

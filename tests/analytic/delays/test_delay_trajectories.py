@@ -3,9 +3,10 @@ import pytest
 import sympy
 from scipy.integrate import solve_ivp
 
-from burstwave.analytic.delays import GammaDelay, RateNetwork, UniformDelay, stability, trajectory
+from burstwave.analytic.delays import stability, trajectory
 from burstwave.errors import InputError, SimulationError
 from burstwave.measure import rate_traces
+from burstwave.parameters import GammaDelay, RateNetwork, UniformDelay
 
 PAIR = np.array([[0, -2], [1, 0]])
 HISTORY = (0.30, -0.28)

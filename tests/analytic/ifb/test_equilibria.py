@@ -26,9 +26,11 @@ def test_both_voltage_branches_coexist_under_inhibition():
 
 
 def test_eq_6_is_the_refractory_rate_with_the_leak_time_constant():
-    assert ifb.firing_rate(IFB(), -20) == pytest.approx(1000 / (5 + 2 / 0.035 * np.log(2)))
-    assert ifb.firing_rate(IFB(), -35) == 0
-    assert ifb.firing_rate(IFB(C=0), -34.9) == 200
+    assert ifb.steady_rate(IFB(), -20, rate_function="paper") == pytest.approx(
+        1000 / (5 + 2 / 0.035 * np.log(2))
+    )
+    assert ifb.steady_rate(IFB(), -35, rate_function="paper") == 0
+    assert ifb.steady_rate(IFB(C=0), -34.9, rate_function="paper") == 200
 
 
 @pytest.mark.parametrize(("h", "rate"), [(1, 274.6), (0.5, 209.3), (0.2, 118.9), (0.1, 41.7)])
@@ -43,10 +45,10 @@ def test_one_population_has_the_roots_and_eigenvalues_of_its_own_equation(functi
         u = 4 * rate / 1000
         voltage = -65 * 0.035 / (0.035 + u)
         if function == "paper":
-            return ifb.firing_rate(IFB(), voltage)
+            return ifb.steady_rate(IFB(), voltage, rate_function="paper")
         return ifb.steady_rate(IFB(), voltage, 0.035 + u)
 
-    found = ifb.fixed_points(circuit([[2]]), function)
+    found = ifb.fixed_points(circuit([[2]]), rate_function=function)
     grid = np.linspace(7.5 + 1e-9, 300, 300)
     signs = np.flatnonzero(np.diff([np.sign(output(r) - r) for r in grid]))
     roots = [brentq(lambda r: output(r) - r, grid[i], grid[i + 1]) for i in signs]

@@ -3,6 +3,7 @@ import pytest
 from scipy.integrate import quad
 
 from burstwave.analytic import ifb
+from burstwave.analytic.ifb.rate_model import steady_voltage
 from burstwave.parameters import IFB, AlphaSynapse
 
 RE, SYNAPSE = IFB(v_h=-55), AlphaSynapse()
@@ -35,7 +36,7 @@ def threshold_errors(pulse, growth, start_shift, end_shift):
 
     end = pulse.time_firing + end_shift
     h = np.exp(-(end - start_shift) / cell.tau_h_minus)
-    return np.array([u(start_shift), ifb.steady_voltage(cell, synapse, h, u(end))])
+    return np.array([u(start_shift), steady_voltage(cell, synapse, h, u(end))])
 
 
 def test_a_real_zero_is_a_perturbation_that_keeps_both_threshold_conditions():

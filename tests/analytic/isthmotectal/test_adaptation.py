@@ -31,7 +31,7 @@ L10, IPC = AdaptingCell.l10(), AdaptingCell.ipc()
 def test_the_fixed_point_has_the_reference_period_and_is_stable(cell, current, period):
     firing = adapted_firing(cell, current)
     assert firing.isi == pytest.approx(period, abs=1e-6)
-    assert firing.is_stable
+    assert firing.stable
 
 
 def test_without_adaptation_the_period_is_that_of_a_leaky_integrator():
