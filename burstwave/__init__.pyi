@@ -9,5 +9,6 @@ from .errors import BuildError as BuildError
 from .errors import BurstwaveError as BurstwaveError
 from .errors import InputError as InputError
 from .errors import SimulationError as SimulationError
+from .results import Absent as Absent
 from .results import Quantities as Quantities
 from .results import Run as Run

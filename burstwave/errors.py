@@ -3,11 +3,12 @@
 import difflib
 from collections.abc import Iterable
 
-__all__ = ["BuildError", "BurstwaveError", "InputError", "SimulationError"]
-
 
 class BurstwaveError(Exception):
-    """Base class. The message names the value, the rule and the way out."""
+    """The base of burstwave's own errors. The message names the value, the rule and the way out.
+
+    `exit_status` is the status with which the error ends the command line.
+    """
 
     exit_status = 2
 

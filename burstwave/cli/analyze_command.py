@@ -62,9 +62,9 @@ def analyze(
     if bin_width is not None and not 0 < bin_width < math.inf:
         raise InputError(f"--bin-width {bin_width:g} must be positive and finite.")
     settings: dict[str, Any] = {
-        "silence": burst_silence,
-        "interval": burst_interval,
-        "legacy": legacy_score,
+        "burst_silence": burst_silence,
+        "burst_interval": burst_interval,
+        "legacy_score": legacy_score,
         "stretch": _parse_stretch(stretch) if stretch else None,
         "period": period,
     }
@@ -88,11 +88,9 @@ def analyze(
     if csv:
         write_csv(csv, analysis.cells)
     if plot:
-        save_figure(
-            lambda axes: analysis.plot(bin_width=bin_width, axes=axes), plot, 3, plots.INCHES
-        )
+        save_figure(lambda ax: analysis.plot(ax, bin_width=bin_width), plot, 3, plots.INCHES)
     if html:
-        from burstwave.report.analysis import write_analysis
+        from burstwave.report import write_analysis
 
         write_analysis(analysis, html, title=", ".join(f.name for f in files), bin_width=bin_width)
 

@@ -1,10 +1,10 @@
 """Figures written to the file that `--plot` names."""
 
-import io
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from burstwave import drawing
 from burstwave.errors import InputError
 
 _FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
@@ -25,11 +25,7 @@ def save_figure(
     inches: tuple[float, float] | None = None,
 ) -> None:
     """`draw` gets the axes, or an array of them if there are several rows."""
-    from matplotlib.figure import Figure
-
     from burstwave.results import storage
 
-    figure, buffer = Figure(inches, layout="constrained"), io.BytesIO()
-    draw(figure.subplots(rows))
-    figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=150)
-    storage.write_whole(path, buffer.getbuffer())
+    figure = drawing.off_screen(draw, (rows, 1), inches)
+    storage.write_whole(path, drawing.image(figure, path.suffix[1:].lower(), dpi=150))

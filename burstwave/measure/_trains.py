@@ -30,6 +30,15 @@ def checked(
     return spike_times, senders.astype(np.int64, copy=False)
 
 
+def checked_samples(
+    time: ArrayLike, trace: ArrayLike
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    times, values = np.asarray(time, dtype=float), np.asarray(trace, dtype=float)
+    if times.ndim != 1 or times.shape != values.shape or not np.isfinite([times, values]).all():
+        raise InputError("Give a flat list of times, and one finite value of the trace for each.")
+    return times, values
+
+
 def in_train_order(
     times: ArrayLike, cells: ArrayLike | None
 ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:

@@ -12,7 +12,7 @@ from burstwave.results import Absent
 
 @dataclass(frozen=True)
 class FILine:
-    """rate = slope × current + intercept, in Hz/nA and Hz."""
+    """rate = `slope` (Hz/nA) × current + `intercept` (Hz). `r_squared` is the variance explained."""
 
     slope: float
     intercept: float
@@ -21,7 +21,7 @@ class FILine:
 
 @dataclass(frozen=True)
 class IsiCurve:
-    """ISI(t) = A (1 − exp(−t/B)), with A and B in ms."""
+    """ISI(t) = `A` (1 − exp(−t/`B`)), both in ms. `r_squared` is the variance explained."""
 
     A: float
     B: float
@@ -29,7 +29,10 @@ class IsiCurve:
 
 
 def fi_line(currents: ArrayLike, rates: ArrayLike) -> FILine | Absent:
-    """The least-squares line through rates (Hz) against currents (pA). None if either never varies."""
+    """The least-squares line through `rates` (Hz) against `currents` (pA) (Shao et al. 2009).
+
+    There is none if either never varies.
+    """
     x, y = np.asarray(currents, dtype=float) / 1000, np.asarray(rates, dtype=float)
     if x.ndim != 1 or x.shape != y.shape or not np.isfinite([x, y]).all():
         raise InputError("Give one finite rate for each finite current.")
@@ -40,9 +43,10 @@ def fi_line(currents: ArrayLike, rates: ArrayLike) -> FILine | Absent:
 
 
 def isi_curve(times: ArrayLike, onset: float = 0.0) -> IsiCurve | Absent:
-    """Fit each interval against the time, after `onset`, of the spike that closes it.
+    """How one cell's intervals lengthen after a step of current (Shao et al. 2009).
 
-    There is none with under four spikes after the onset, or if the intervals do not level off.
+    Each interval is fitted against the time, after `onset` (ms), of the spike that closes it. There
+    is no fit with under four spikes after the onset, or if the intervals do not level off.
     """
     from scipy.optimize import minimize_scalar
 

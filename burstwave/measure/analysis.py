@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from burstwave.errors import InputError
 from burstwave.measure import adaptation, bursts, cycles, entropy, firing, front, transfer, waves
 from burstwave.measure._trains import TIE, Window, inside
-from burstwave.measure.spikes import Spikes
+from burstwave.measure.spikes import Spikes, as_spikes
 from burstwave.results import Absent, Quantities, Run
 
 if TYPE_CHECKING:
@@ -25,7 +25,11 @@ _RUNAWAY = 1000.0  # Hz; Shao et al. (2009) call anything faster diverging.
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis:
-    """The `quantities` of all cells together, and a table of `cells`, with NaN where there is none."""
+    """What `analyze` found in these `spikes`, over the `window` (from and to, in ms).
+
+    `quantities` are of all cells together. `cells` is a table with a row for each cell, as a mapping
+    of columns that `pandas.DataFrame` takes, with NaN where there is no value.
+    """
 
     spikes: Spikes
     window: Window
@@ -34,15 +38,20 @@ class Analysis:
     wave: waves.Kind | None
     """Smooth, lurching, irregular or failed, if the cells have positions."""
 
-    def plot(self, *, bin_width: float | None = None, axes: Any = None) -> "Figure":
-        """The raster, the population rate and the interval histogram, on three axes if given."""
+    def plot(self, ax: Any = None, *, bin_width: float | None = None) -> "Figure":
+        """Draw the raster, the population rate in bins of `bin_width` ms, and the intervals.
+
+        `ax` is a list of three axes of your own.
+        """
         from burstwave.measure import plots
 
-        if axes is None:
+        if ax is None:
             import matplotlib.pyplot as plt
 
-            axes = plt.figure(figsize=plots.INCHES, layout="constrained").subplots(3)
-        raster, rate, intervals = np.ravel(axes)
+            ax = plt.figure(figsize=plots.INCHES, layout="constrained").subplots(3)
+        if np.size(ax) != 3:
+            raise InputError("Pass three axes: for the raster, the rate and the intervals.")
+        raster, rate, intervals = np.ravel(ax)
         plots.plot_raster(self.spikes, raster, window=self.window)
         plots.plot_rate(self.spikes, rate, window=self.window, bin_width=bin_width)
         plots.plot_intervals(self.spikes, intervals, window=self.window)
@@ -58,27 +67,32 @@ def analyze(
     *,
     start: float | None = None,
     stop: float | None = None,
-    silence: float = bursts.SILENCE,
-    interval: float = bursts.INTERVAL,
-    legacy: bool = False,
+    burst_silence: float = bursts.SILENCE,
+    burst_interval: float = bursts.INTERVAL,
+    legacy_score: bool = False,
     stretch: tuple[float, float] | None = None,
     period: float | None = None,
 ) -> Analysis:
     """Measure the spikes from `start` to `stop` (ms), by default the whole recording.
 
-    `silence`, `interval` and `legacy` are those of `find_bursts`. The wave front is fitted over the
-    `stretch` of positions, by default the middle half. `period` (ms) is a rough value for the
-    population's rhythm, which is otherwise sought in the spikes.
+    `burst_silence`, `burst_interval` and `legacy_score` are the `silence`, `interval` and `legacy`
+    of `find_bursts`. The wave front is fitted over the `stretch` of positions, by default the middle
+    half. `period` (ms) is a rough value for the population's rhythm, which is otherwise sought in
+    the spikes.
     """
-    if isinstance(spikes, Run):
-        spikes = Spikes.from_run(spikes)
+    spikes = as_spikes(spikes)
     window = spikes.window(start, stop)
     kept = inside(spikes.times, window)
     times, cells = (
         (spikes.times, spikes.cells) if kept.all() else (spikes.times[kept], spikes.cells[kept])
     )
     found = bursts.find_bursts(
-        spikes.times, spikes.cells, window=window, silence=silence, interval=interval, legacy=legacy
+        spikes.times,
+        spikes.cells,
+        window=window,
+        silence=burst_silence,
+        interval=burst_interval,
+        legacy=legacy_score,
     )
     lengths, owners = firing.spike_intervals(times, cells)
     variation = firing.mean_and_cv(lengths, owners, spikes.size)

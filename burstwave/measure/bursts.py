@@ -16,7 +16,11 @@ INTERVAL = 4.0
 
 @dataclass(frozen=True, eq=False)
 class Bursts:
-    """Each burst's first and last spike time (ms), spike count and cell, and the isolated spikes."""
+    """Bursts and isolated spikes, by cell and then by time.
+
+    `onsets` and `ends` are each burst's first and last spike time (ms), `sizes` its number of
+    spikes, and `cells` its cell. `isolated_times` and `isolated_cells` are the other spikes.
+    """
 
     onsets: NDArray[np.float64]
     ends: NDArray[np.float64]
@@ -43,7 +47,9 @@ def find_bursts(
     interval: float = INTERVAL,
     legacy: bool = False,
 ) -> Bursts:
-    """Divide each cell's spikes into bursts and isolated spikes. Times are in ms, in any order.
+    """Divide each cell's spikes into bursts and isolated spikes (Shao et al. 2009, section 2.2).
+
+    Times are in ms, in any order. Without `cells`, all spikes are one cell's.
 
     A burst opens on a spike with more than `silence` before it and less than `interval` after it,
     and lasts while intervals stay under `interval`. A gap exactly on either threshold fails that

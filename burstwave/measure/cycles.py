@@ -23,10 +23,11 @@ _LEAST_CYCLES = 3
 
 @dataclass(frozen=True, eq=False)
 class Cycles:
-    """Complete cycles: the mean spike time (ms) and the number of spikes of each.
+    """The complete cycles of a population's rhythm (Tiesinga and José 2000, section 2.2).
 
-    The `spike_` arrays hold the spikes of those cycles, by cell and then by time. `size` counts
-    the cells, silent ones included.
+    `times` is each cycle's mean spike time (ms), and `counts` its number of spikes. `size` counts
+    the cells, silent ones included. `spike_times`, `spike_cells` and `spike_cycles` hold the spikes
+    of those cycles, by cell and then by time.
     """
 
     times: NDArray[np.float64]

@@ -35,6 +35,7 @@ class Entropy:
 
     @property
     def total(self) -> float:
+        """The entropy, in bits per spike."""
         return self.jitter + self.hopping + self.correlation + self.overlap
 
 
@@ -47,6 +48,7 @@ def mixture_entropy(
 ) -> Entropy:
     """Entropy of a train of so many `intervals` from these peaks, read to `precision` ms.
 
+    The equations are those of Tiesinga and José (2000).
     Jitter is Σ c ½ log₂(2πe σ²/σ_s²): eq. 13, which is printed without the ½. Hopping is
     −Σ c log₂ c. `transfer[j, i]` is the probability that peak j follows peak i (eq. 14); without it
     intervals are independent. Overlap is the difference from eq. 9, integrated numerically. The
@@ -75,6 +77,8 @@ def spike_entropy(
 ) -> Entropy | Absent:
     """Entropy of trains whose intervals gather at multiples of `period` (ms), pooled over cells.
 
+    `times` are read to `precision` ms, and `cells` is None for a single train. The peaks are those
+    of `fit_gaussians`, and the parts those of `mixture_entropy`.
     A finite sample shows some correlation by chance. The mean of that over shuffles is taken off.
     """
     _require_precision(precision)

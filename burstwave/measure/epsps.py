@@ -18,7 +18,7 @@ _SURROUNDINGS = 200.0  # ms in which a peak of the slope must stand out; bounds 
 
 @dataclass(frozen=True)
 class ExponentialFit:
-    """count = height × exp(−interval / tau), with tau in ms. `r_squared` is that of the logarithms."""
+    """count = `height` × exp(−interval / `tau`), in ms. `r_squared` is that of the logarithms."""
 
     height: float
     tau: float
@@ -27,8 +27,9 @@ class ExponentialFit:
 
 @dataclass(frozen=True, eq=False)
 class Epsps:
-    """Each EPSP's onset and peak time (ms from the first sample) and amplitude (mV), and the spikes.
+    """The EPSPs and spikes of a voltage trace. Times are in ms from the first sample.
 
+    `onsets`, `peaks` and `amplitudes` (mV) have one entry an EPSP, and `spikes` one a spike.
     `excluded` has a row of (from, to) for each stretch that spikes took up. `intervals` between
     onsets, and `observed`, the time that was searched, leave those stretches out.
     """
@@ -43,7 +44,7 @@ class Epsps:
 
     @property
     def rate(self) -> float | Absent:
-        """Hz."""
+        """EPSPs in each second that was observed (Hz)."""
         if not self.observed:
             return Absent("spikes take up the whole trace")
         return 1000 * self.onsets.size / self.observed

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from burstwave.errors import InputError
+from burstwave.measure._trains import checked_samples
 from burstwave.results import Absent
 
 
@@ -30,9 +30,7 @@ def excursions(
 
     A crossing is placed halfway between its two samples, because the voltage may jump there.
     """
-    t, v = np.asarray(time, dtype=float), np.asarray(voltage, dtype=float)
-    if t.ndim != 1 or t.shape != v.shape or not np.isfinite([t, v]).all():
-        raise InputError("Give one finite voltage for each time.")
+    t, v = checked_samples(time, voltage)
     change, middle = np.diff((v > level).astype(int)), (t[1:] + t[:-1]) / 2
     rises, falls = middle[(change > 0) & (middle >= after)], middle[change < 0]
     if rises.size < 2:

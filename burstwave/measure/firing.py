@@ -12,11 +12,12 @@ _MOST_BINS = 10_000_000
 
 
 def firing_rates(
-    times: ArrayLike, cells: ArrayLike | None = None, size: int = 0, *, window: Window
+    times: ArrayLike, cells: ArrayLike | None = None, size: int | None = None, *, window: Window
 ) -> NDArray[np.float64]:
-    """Each cell's spikes in the window, its ends included, over its length (Hz).
+    """Each cell's rate (Hz): its spikes in the `window`, both ends included, over its length.
 
-    `size` counts the cells, so that silent ones at the end get their rate of 0.
+    `times` and `window` are in ms. `cells` numbers each spike's cell from 0; without it, all spikes
+    are one cell's. `size` counts the cells, so that silent ones at the end get their rate of 0.
     """
     spike_times, senders = checked(times, cells)
     length = window[1] - window[0]
@@ -31,7 +32,7 @@ def firing_rates(
 def spike_intervals(
     times: ArrayLike, cells: ArrayLike | None = None, *, window: Window | None = None
 ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-    """The intervals between each cell's successive spikes in the window, and the cell of each.
+    """The intervals (ms) between each cell's successive spikes in the window, and the cell of each.
 
     A cell with 0 or 1 spikes has none.
     """
@@ -44,14 +45,14 @@ def spike_intervals(
 def interval_cv(
     times: ArrayLike,
     cells: ArrayLike | None = None,
-    size: int = 0,
+    size: int | None = None,
     *,
     window: Window | None = None,
 ) -> NDArray[np.float64]:
     """Each cell's standard deviation of intervals (dividing by n, as Elephant does) over their mean.
 
     It is NaN for a cell with 0, 1 or 2 spikes, since one interval cannot vary, and for a cell whose
-    spikes all coincide.
+    spikes all coincide. The arguments are those of `firing_rates`.
     """
     lengths, owners = spike_intervals(times, cells, window=window)
     return mean_and_cv(lengths, owners, _size(checked(times, cells)[1], cells, size))[1]
@@ -72,9 +73,9 @@ def mean_and_cv(
 
 
 def histogram(
-    times: ArrayLike, width: float, window: Window
+    times: ArrayLike, bin_width: float, *, window: Window
 ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-    """Counts of spike times, or of intervals, in bins of `width` ms, and the bins' edges.
+    """Counts of spike times, or of intervals, in bins of `bin_width` ms, and the bins' edges.
 
     A value on an edge belongs to the bin that starts there. The last bin also holds the window's
     end, and is narrower if the window is not a whole number of bins.
@@ -82,15 +83,15 @@ def histogram(
     values = checked(times, None)[0]
     start, stop = window
     values = values[inside(values, window)]
-    if not (TIE < width < math.inf and (stop - start) / width <= _MOST_BINS):
+    if not (TIE < bin_width < math.inf and (stop - start) / bin_width <= _MOST_BINS):
         raise InputError(
-            f"Bins of {width:g} ms must be positive and finite, and at most {_MOST_BINS:,} of "
+            f"Bins of {bin_width:g} ms must be positive and finite, and at most {_MOST_BINS:,} of "
             f"them must fill the window of {stop - start:g} ms."
         )
-    bins = max(1, math.ceil((stop - start - TIE) / width))
-    places = np.minimum(((values - start + TIE) / width).astype(np.int64), bins - 1)
-    return np.bincount(places, minlength=bins), np.append(start + width * np.arange(bins), stop)
+    bins = max(1, math.ceil((stop - start - TIE) / bin_width))
+    places = np.minimum(((values - start + TIE) / bin_width).astype(np.int64), bins - 1)
+    return np.bincount(places, minlength=bins), np.append(start + bin_width * np.arange(bins), stop)
 
 
-def _size(senders: NDArray[np.int64], cells: ArrayLike | None, size: int) -> int:
-    return max(size, int(cells is None), int(senders.max(initial=-1)) + 1)
+def _size(senders: NDArray[np.int64], cells: ArrayLike | None, size: int | None) -> int:
+    return max(size or 0, int(cells is None), int(senders.max(initial=-1)) + 1)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from burstwave.errors import InputError
+from burstwave.measure._trains import checked
 from burstwave.results import Absent
 
 
@@ -19,10 +20,8 @@ class FrontSpeed:
 
 def first_spike_times(times: ArrayLike, cells: ArrayLike, size: int) -> NDArray[np.float64]:
     """When each of `size` cells first fired; infinite for a silent cell."""
-    spike_times, senders = np.asarray(times, dtype=float), np.asarray(cells, dtype=np.int64)
-    if spike_times.shape != senders.shape or not np.isfinite(spike_times).all():
-        raise InputError("Give one finite time and one cell for each spike.")
-    if senders.size and not 0 <= senders.min() <= senders.max() < size:
+    spike_times, senders = checked(times, cells)
+    if senders.max(initial=-1) >= size:
         raise InputError(f"Cells must be numbered from 0 to {size - 1}.")
     first = np.full(size, np.inf)
     np.minimum.at(first, senders, spike_times)
@@ -30,17 +29,17 @@ def first_spike_times(times: ArrayLike, cells: ArrayLike, size: int) -> NDArray[
 
 
 def front_speed(
-    times: ArrayLike, cells: ArrayLike, positions: ArrayLike, window: tuple[float, float]
+    times: ArrayLike, cells: ArrayLike, positions: ArrayLike, stretch: tuple[float, float]
 ) -> FrontSpeed | Absent:
-    """The inverse slope of first firing time against position, over the cells in `window`.
+    """The inverse slope of first firing time against position, over the cells in `stretch`.
 
     There is none if any of those cells is silent, or if they all fire at once.
     """
     x = np.asarray(positions, dtype=float)
     first = first_spike_times(times, cells, x.size)
-    inside = (x >= window[0]) & (x <= window[1])
+    inside = (x >= stretch[0]) & (x <= stretch[1])
     if np.unique(x[inside]).size < 3:
-        raise InputError(f"The window {window} must hold cells at three positions or more.")
+        raise InputError(f"The stretch {stretch} must hold cells at three positions or more.")
     fired = np.isfinite(first)
     if not fired.any():
         return Absent("no cell fired")

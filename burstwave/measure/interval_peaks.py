@@ -19,7 +19,10 @@ _LEAST_GAIN = 1e-5  # Nats for each interval.
 
 @dataclass(frozen=True, eq=False)
 class GaussianSum:
-    """Peaks of these `weights`, which sum to one, and `means` and standard deviations (ms)."""
+    """A density of intervals as a sum of Gaussian peaks (Tiesinga and José 2000, eq. 11).
+
+    The peaks' `weights` sum to one. `means` and `widths`, the standard deviations, are in ms.
+    """
 
     weights: NDArray[np.float64]
     means: NDArray[np.float64]

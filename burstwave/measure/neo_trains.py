@@ -9,7 +9,7 @@ import numpy as np
 
 from burstwave.errors import BuildError, InputError
 from burstwave.measure._trains import in_ms
-from burstwave.measure.spikes import Spikes
+from burstwave.measure.spikes import Spikes, as_spikes
 from burstwave.results import Run
 
 
@@ -24,8 +24,7 @@ def optional_module(name: str) -> Any:
 def to_neo(spikes: Spikes | Run) -> list[Any]:
     """A named `neo.SpikeTrain` for each cell, silent ones too, annotated with what else is known."""
     neo = optional_module("neo")
-    if isinstance(spikes, Run):
-        spikes = Spikes.from_run(spikes)
+    spikes = as_spikes(spikes)
     start, stop = spikes.window()
     start, stop = spikes.times.min(initial=start), spikes.times.max(initial=stop)
     known = {"position": spikes.positions, "population": spikes.populations}

@@ -1,28 +1,34 @@
 """Rasters and histograms of spikes."""
 
+import itertools
 import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from burstwave.drawing import BLUE, COLOURS, new_axes
 from burstwave.measure import firing
 from burstwave.measure._trains import Window, inside
-from burstwave.measure.spikes import Spikes
+from burstwave.measure.spikes import Spikes, as_spikes
+from burstwave.results import Run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 INCHES = (8.0, 8.0)
-_BLUE = "#0072B2"
 _MOST_SPIKES_DRAWN = 200_000
 _MOST_CELLS_NAMED = 16
 
 
 def plot_raster(
-    spikes: Spikes, ax: "Axes | None" = None, *, window: Window | None = None
+    spikes: Spikes | Run, ax: "Axes | None" = None, *, window: Window | None = None
 ) -> "Axes":
-    """A mark for each spike, by position if known. A large raster is thinned, and says so."""
-    ax, window = ax or _new_axes(), window or spikes.window()
+    """A mark for each spike in the `window` (ms), by position and population where known.
+
+    A large raster is thinned, and its axis says so.
+    """
+    spikes = as_spikes(spikes)
+    ax, window = ax or new_axes(), window or spikes.window()
     shown = np.flatnonzero(inside(spikes.times, window))
     every, note = math.ceil(shown.size / _MOST_SPIKES_DRAWN), ""
     if every > 1 and spikes.size >= 20 * every:
@@ -30,59 +36,71 @@ def plot_raster(
     elif every > 1:
         shown, note = shown[::every], f"; one spike in {every}"
     height = np.arange(spikes.size) if spikes.positions is None else spikes.positions
-    marker, size = ("|", 6.0) if spikes.size <= 40 else (".", 1.0)
-    times, heights = spikes.times[shown], height[spikes.cells[shown]]
-    ax.plot(times, heights, marker, ms=size, color=_BLUE, rasterized=shown.size > 10_000)
+    marker, size = ("|", 8.0) if spikes.size <= 40 else (".", 1.5)
+    populations = np.full(spikes.size, "") if spikes.populations is None else spikes.populations
+    groups = list(dict.fromkeys(populations.tolist()))
+    for name, colour in zip(groups, itertools.cycle(COLOURS)):
+        own = shown[(populations == name)[spikes.cells[shown]]]
+        look = {"ms": size, "color": colour, "label": name, "rasterized": shown.size > 10_000}
+        ax.plot(spikes.times[own], height[spikes.cells[own]], marker, **look)
+    # Names are the user's text, in which $ does not start mathematics.
+    if 1 < len(groups) <= len(COLOURS):
+        for text in ax.legend(markerscale=8 / size, loc="upper left").get_texts():
+            text.set_parse_math(False)
     if spikes.positions is not None:
         label = f"Position ({spikes.position_unit})" if spikes.position_unit else "Position"
     else:
         label = "Cell"
-        rows = np.unique(
-            np.linspace(0, spikes.size - 1, min(spikes.size, _MOST_CELLS_NAMED)).round()
-        )
-        # Names are the user's text, in which $ does not start mathematics.
-        names = [_shortened(str(spikes.names[int(row)])) for row in rows]
-        ax.set_yticks(rows, names, parse_math=False, fontsize="small")
-        ax.set_ylim(-0.5, max(spikes.size, 1) - 0.5)
+        if spikes.size <= _MOST_CELLS_NAMED or not np.array_equal(spikes.names, height):
+            rows = np.linspace(0, spikes.size - 1, min(spikes.size, _MOST_CELLS_NAMED)).round()
+            names = [_shortened(str(spikes.names[int(row)])) for row in rows]
+            ax.set_yticks(rows, names, parse_math=False, fontsize="small")
+    if spikes.size:
+        margin = 0.02 * np.ptp(height) if spikes.positions is not None else 0.5
+        ax.set_ylim(height.min() - (margin or 0.5), height.max() + (margin or 0.5))
     ax.set_ylabel(label + note, parse_math=False)
     return _over_time(ax, window)
 
 
 def plot_rate(
-    spikes: Spikes,
+    spikes: Spikes | Run,
     ax: "Axes | None" = None,
     *,
     window: Window | None = None,
     bin_width: float | None = None,
 ) -> "Axes":
-    """The rate of the average cell, in bins of `bin_width` ms: by default about 200 of them."""
-    ax, window = ax or _new_axes(), window or spikes.window()
+    """Draw the average cell's rate over the `window`, in bins of `bin_width` ms or about 200."""
+    spikes = as_spikes(spikes)
+    ax, window = ax or new_axes(), window or spikes.window()
     width = _round_width(window[1] - window[0], 200) if bin_width is None else bin_width
-    counts, edges = firing.histogram(spikes.times, width, window)
+    counts, edges = firing.histogram(spikes.times, width, window=window)
     if counts.size > 1 and edges[-1] - edges[-2] < width / 2:  # A sliver's rate would be noise.
         counts, edges = np.append(counts[:-2], counts[-2:].sum()), np.delete(edges, -2)
     if window[1] > window[0]:
         rates = 1000 * counts / np.diff(edges) / max(spikes.size, 1)
-        ax.fill_between(edges, np.append(rates, 0), step="post", color=_BLUE, linewidth=0)
+        ax.fill_between(edges, np.append(rates, 0), step="post", color=BLUE, linewidth=0)
     ax.set(ylabel=f"Rate (Hz), bins of {width:g} ms", ylim=(0, None))
     return _over_time(ax, window)
 
 
 def plot_intervals(
-    spikes: Spikes,
+    spikes: Spikes | Run,
     ax: "Axes | None" = None,
     *,
     window: Window | None = None,
     bin_width: float | None = None,
 ) -> "Axes":
-    """The histogram of all cells' intervals, as far as 99% of them reach."""
-    ax = ax or _new_axes()
+    """Draw the histogram of all cells' intervals in the `window`, as far as 99% of them reach.
+
+    Bins are `bin_width` ms wide: by default there are about 100.
+    """
+    spikes, ax = as_spikes(spikes), ax or new_axes()
     lengths, _ = firing.spike_intervals(spikes.times, spikes.cells, window=window)
     reach = float(np.quantile(lengths, 0.99, method="higher")) if lengths.size else 1.0
     width = _round_width(reach, 100) if bin_width is None else bin_width
     bins = math.floor(reach / width) + 2 if width > 0 else 0
-    counts, edges = firing.histogram(lengths, width, (0.0, bins * width))
-    ax.stairs(counts, edges, fill=True, color=_BLUE)
+    counts, edges = firing.histogram(lengths, width, window=(0.0, bins * width))
+    ax.stairs(counts, edges, fill=True, color=BLUE)
     longer = lengths.size - counts.sum()
     ax.set(
         xlabel="Interval (ms)" + (f"; {longer} longer ones are not shown" if longer else ""),
@@ -108,9 +126,3 @@ def _over_time(ax: "Axes", window: Window) -> "Axes":
     margin = 0.005 * (window[1] - window[0]) or 1.0
     ax.set(xlabel="Time (ms)", xlim=(window[0] - margin, window[1] + margin))
     return ax
-
-
-def _new_axes() -> "Axes":
-    import matplotlib.pyplot as plt
-
-    return plt.figure(layout="constrained").add_subplot()

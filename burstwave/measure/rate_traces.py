@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from burstwave.measure._trains import checked_samples
 from burstwave.results import Absent
 
 Real = NDArray[np.float64]
@@ -14,8 +15,12 @@ _CYCLES_MEASURED = 3
 
 
 @dataclass(frozen=True)
-class Cycle:
-    """The last turns of an oscillation. `drift` is the swing's relative change per unit time."""
+class Oscillation:
+    """The last turns of an oscillation, in the units of the trace and of its time.
+
+    `period` is the mean of three turns, and `maximum` and `minimum` are those of the last. `drift`
+    is the swing's relative change per unit time: near zero once the oscillation has settled.
+    """
 
     period: float
     maximum: float
@@ -23,11 +28,13 @@ class Cycle:
     drift: float
 
 
-def growth_rate(time: Real, trace: Real) -> float | Absent:
+def growth_rate(time: ArrayLike, trace: ArrayLike) -> float | Absent:
     """The exponent of the mode that is largest at the end of a sum of exponentials.
 
-    The matrix pencil separates the modes, so the others need not have died.
+    `trace` is a noise-free deviation from an equilibrium, sampled at the evenly spaced `time`. The
+    matrix pencil separates the modes, so the others need not have died.
     """
+    time, trace = checked_samples(time, trace)
     every = 1 + time.size // _PENCIL_SAMPLES
     time, trace = time[::every], trace[::every]
     third = time.size // 3
@@ -50,8 +57,14 @@ def growth_rate(time: Real, trace: Real) -> float | Absent:
     return float(trend + np.log(np.abs(factors[largest])) / (time[1] - time[0]))
 
 
-def last_cycle(time: Real, trace: Real) -> Cycle | Absent:
-    """Period and extremes over the last three turns, between upward crossings of the mid-level."""
+def last_cycle(time: ArrayLike, trace: ArrayLike) -> Oscillation | Absent:
+    """The period and extremes at the end of a noise-free `trace`, sampled at evenly spaced `time`.
+
+    A turn runs between upward crossings of the mid-level. There is none with under three turns.
+    """
+    time, trace = checked_samples(time, trace)
+    if not trace.size:
+        return Absent("the trace is empty", certain=False)
     late = trace[trace.size // 2 :]
     if late.size > 1 and np.ptp(late) <= 1e-9 * np.abs(trace).max():
         return Absent("the activity comes to rest")
@@ -66,7 +79,7 @@ def last_cycle(time: Real, trace: Real) -> Cycle | Absent:
         for start, end in (rows[:2], rows[-2:])
     )
     drift = np.log((top - bottom) / (first_top - first_bottom)) / (crossings[-2] - crossings[0])
-    return Cycle(float(np.diff(crossings).mean()), top, bottom, float(drift))
+    return Oscillation(float(np.diff(crossings).mean()), top, bottom, float(drift))
 
 
 def radii_on_rays(time: Real, orbit: Real, rays: int = 360) -> list[tuple[Real, Real]]:

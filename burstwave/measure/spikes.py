@@ -15,9 +15,10 @@ from burstwave.results import Run
 class Spikes:
     """Spike `times` (ms) and their `cells`, sorted by cell and then by time.
 
-    Cells are numbered from 0, silent ones included. `names`, and `positions` and `populations` if
-    known, have one entry a cell. `span` is when the recording started and stopped, if known.
-    `warnings` say what was assumed in reading.
+    Cells are numbered from 0, silent ones included; without `cells`, all spikes are one cell's.
+    `names`, and `positions` (in `position_unit`) and `populations` if known, have one entry a cell.
+    `span` is when the recording started and stopped (ms), if known. `warnings` say what was assumed
+    in reading.
     """
 
     def __init__(
@@ -49,7 +50,8 @@ class Spikes:
 
     @classmethod
     def from_run(cls, run: Run) -> Self:
-        if run.traces.attrs.get("spikes") == "counted, not kept":
+        """The spikes of a run, with its duration, silent cells, positions and populations."""
+        if not run.spike_times.size and run.traces.attrs.get("spikes") == "counted, not kept":
             raise InputError(
                 f"This run of {run.study or 'LGN cells'} counted its spikes and did not keep them. "
                 "Simulate again with --set record_spikes=true."
@@ -60,7 +62,7 @@ class Spikes:
             names=np.arange(run.size),
             span=(0.0, run.duration),
             positions=run.cells.get("position"),
-            position_unit="σ" if run.study.endswith(("-wave", "re-tc")) else "",
+            position_unit=run.position_unit,
             populations=run.cells.get("population"),
         )
 
@@ -70,7 +72,7 @@ class Spikes:
         return self.names.size
 
     def window(self, start: float | None = None, stop: float | None = None) -> Window:
-        """These ends, or else the recording's: if those are unknown, 0 and the last spike."""
+        """These ends (ms), or else the recording's: if those are unknown, 0 and the last spike."""
         first, last = self.span or (self.times.min(initial=0.0), self.times.max(initial=0.0))
         start = float(first if start is None else start)
         stop = float((last if self.span else max(last, start)) if stop is None else stop)
@@ -81,13 +83,13 @@ class Spikes:
         return start, stop
 
     def trains(self) -> list[NDArray[np.float64]]:
-        """The spike times of each cell."""
+        """The spike times (ms) of each cell."""
         return np.split(self.times, np.searchsorted(self.cells, np.arange(self.size)))[1:]
 
     def select(self, names: Iterable[Any] = (), *, population: str | None = None) -> Self:
         """Only the cells with these names, or of this population."""
         kept = np.ones(self.size, dtype=bool)
-        if wanted := [str(name) for name in names]:
+        if wanted := [names] if isinstance(names, str) else [str(name) for name in names]:
             kept &= _among(wanted, self.names, "cell")
         if population is not None:
             if self.populations is None:
@@ -107,6 +109,17 @@ class Spikes:
 
     def __repr__(self) -> str:
         return f"Spikes({self.times.size} spikes of {self.size} cells)"
+
+
+def as_spikes(source: Spikes | Run) -> Spikes:
+    if isinstance(source, Run):
+        return Spikes.from_run(source)
+    if not isinstance(source, Spikes):
+        raise InputError(
+            f"Give a Run or Spikes, not a {type(source).__name__}. measure.Spikes(times, cells) "
+            "takes arrays, and measure.read_spikes takes files."
+        )
+    return source
 
 
 def _among(wanted: list[str], labels: NDArray[Any], kind: str) -> NDArray[np.bool_]:

@@ -19,6 +19,7 @@ _SURROGATE_SEED = 0  # The same spikes must give the same answer.
 class Transfer:
     """How one interval leads to the next. `states` are the numbers of cycles that intervals span.
 
+    `weights` are the states' shares of all intervals (Tiesinga and José 2000, eq. 4).
     `first[j, i]` is T, the probability that state j follows state i, and `second` is T₂, the same
     two intervals on. Their columns sum to one; a state that nothing follows is given `weights`.
     `counts[j, i]` are the pairs behind T. `markov_p` is the chance that a Markov chain would show
@@ -48,7 +49,8 @@ def return_map(
 ) -> NDArray[np.float64]:
     """Rows of `lag` + 1 successive intervals (ms) of one cell, over all cells.
 
-    The first and last columns are the paper's return map of that order. Lag 0 lists the intervals.
+    The first and last columns are the return map of that order (Tiesinga and José 2000). Lag 0
+    lists the intervals.
     """
     if not (isinstance(lag, int | np.integer) and lag >= 0):
         raise InputError(f"lag = {lag!r} must be a whole number from 0.")
@@ -72,7 +74,11 @@ def interval_correlation(
 def transfer_matrices(
     times: ArrayLike, cells: ArrayLike | None, period: float, *, window: Window | None = None
 ) -> Transfer | Absent:
-    """T and T₂ between bins one `period` (ms) wide, centred on its multiples, over all cells."""
+    """How each interval depends on the two before it, pooled over cells.
+
+    Intervals are put in bins one `period` (ms) wide, centred on its multiples. `cells` is None for
+    a single train. There is no answer unless a cell has four spikes in the `window`.
+    """
     singles, pairs, triples = (
         cycles_spanned(return_map(times, cells, lag=lag, window=window), period) for lag in range(3)
     )

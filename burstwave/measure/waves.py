@@ -28,8 +28,9 @@ _STEADY = 0.05  # Standard deviation over mean, for periods; scatter over transi
 class Front:
     """The leading edge of a wave. Lengths are in the positions' unit and times in ms.
 
-    `speed` is towards higher positions, and `speed_error` is its standard error. `period` and
-    `cluster_size` are the time and distance from one lurch to the next: means, if it is irregular.
+    `kind` is "smooth", "lurching", "irregular" or "failed". `speed` is towards higher positions.
+    `period` and `cluster_size` are the time and distance from one lurch to the next: means, if it
+    is irregular. `speed_error` and `period_error` are standard errors.
     """
 
     kind: Kind
@@ -41,6 +42,7 @@ class Front:
 
     @staticmethod
     def failed(why: str) -> "Front":
+        """The front of a wave that did not cross, with this reason for every number."""
         reason = Absent(why)
         return Front("failed", reason, reason, reason, reason, reason)
 
@@ -49,14 +51,17 @@ def classify_front(
     times: ArrayLike,
     cells: ArrayLike,
     positions: ArrayLike,
-    window: tuple[float, float] | None = None,
+    stretch: tuple[float, float] | None = None,
     *,
     shortest_pause: float = 1.0,
     footprint: float | None = None,
 ) -> Front:
-    """Classify the first firing times of the cells in `window`, by default the middle 70%.
+    """Classify and measure a wave, from the first firing times (ms) of cells on a line.
 
-    - failed: firing does not cross the window, or has no direction.
+    `times` and `cells` have one entry a spike, and `positions` one a cell. Only the `stretch` of
+    positions (from and to) is judged: by default the middle 70%.
+
+    - failed: firing does not cross the stretch, or has no direction.
     - lurching: it advances in equal steps, with equal pauses of at least `shortest_pause` ms. A
       pattern of two or three steps that repeats counts as one.
     - smooth: first firing time is a straight line in position, but for small uncorrelated scatter.
@@ -73,12 +78,12 @@ def classify_front(
     if not shortest_pause > 0 or not (footprint is None or footprint > 0):
         raise InputError("shortest_pause and footprint must be positive.")
     first = first_spike_times(times, cells, x.size)
-    low, high = window or (x.min() + _TRIMMED * np.ptp(x), x.max() - _TRIMMED * np.ptp(x))
+    low, high = stretch or (x.min() + _TRIMMED * np.ptp(x), x.max() - _TRIMMED * np.ptp(x))
     inside = (x >= low) & (x <= high)
     places = np.unique(x[inside])
     if places.size <= _LEAST_PAUSES:
         raise InputError(
-            f"The window ({low:g}, {high:g}) must hold cells at four positions or more."
+            f"The stretch ({low:g}, {high:g}) must hold cells at four positions or more."
         )
 
     # The first cell to fire at each position stands for it.
@@ -119,7 +124,7 @@ def classify_front(
 
 
 def _why_not_crossed(places: Array, reached: Array) -> str | None:
-    """None if firing comes close to both ends of the window, and leaves no wide gap."""
+    """None if firing comes close to both ends of the stretch, and leaves no wide gap."""
     if not reached.size:
         return "no cell fired"
     margin = 0.05 * np.ptp(places)
@@ -188,7 +193,7 @@ def _steps(place: Array, arrival: Array, share: float, shortest_pause: float) ->
     pauses = np.flatnonzero(waits >= max(share * typical, shortest_pause))
     if pauses.size < _LEAST_PAUSES:
         return None
-    # The window cuts the first and last cluster, so clusters are measured from pause to pause.
+    # The stretch cuts the first and last cluster, so clusters are measured from pause to pause.
     periods, lengths = np.diff(arrival[pauses + 1]), np.abs(np.diff(place[pauses]))
     spacing = float(np.median(np.abs(np.diff(place))))
     return _Steps(periods, lengths, spacing, pauses.size > 0.75 * waits.size)

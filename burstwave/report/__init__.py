@@ -1,4 +1,4 @@
-"""Validations as one self-contained HTML file."""
+"""Validations and analyses as self-contained HTML files."""
 
 import lazy_loader
 

@@ -1,2 +1,2 @@
-from ._html import write_report as write_report
-from .analysis import write_analysis as write_analysis
+from ._pages import write_analysis as write_analysis
+from ._pages import write_report as write_report

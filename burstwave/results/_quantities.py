@@ -5,12 +5,15 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
 
+from burstwave.errors import InputError, suggest
+
 
 @dataclass(frozen=True)
 class Absent:
     """The answer "there is none at these parameters", with the reason. It is false in an `if`.
 
-    `certain` is false where the method cannot tell, as opposed to knowing that there is none.
+    `reason` says why, in words. `certain` is false where the method cannot tell, as opposed to
+    knowing that there is none. Test with `isinstance(result, Absent)` where 0 is an answer too.
     """
 
     reason: str
@@ -21,10 +24,10 @@ class Absent:
 
 
 class Quantities(Mapping[str, float | None]):
-    """Read-only results, as `result["speed"]` or `result.speed`.
+    """Named numbers with units: a read-only mapping, read as `result["speed"]` or `result.speed`.
 
-    One that does not exist is None, with the reason in `notes`. `warnings` say where a number
-    could mislead.
+    One that does not exist is None, with the reason in `notes`. No value is NaN or infinite.
+    It is made from `values`, each a number or an `Absent`, and the `units` of at least those.
     """
 
     def __init__(
@@ -34,6 +37,8 @@ class Quantities(Mapping[str, float | None]):
         warnings: tuple[str, ...] = (),
     ) -> None:
         self._values = {k: v if isinstance(v, Absent) else float(v) for k, v in values.items()}
+        for name in (name for name in values if name not in units):
+            raise InputError(f"The quantity {name!r} has no unit. Name it in `units`.")
         self._units = {name: units[name] for name in values}
         self._warnings = warnings
         for name, value in self.items():
@@ -42,14 +47,17 @@ class Quantities(Mapping[str, float | None]):
 
     @property
     def units(self) -> Mapping[str, str]:
+        """The unit of each quantity; "" for a pure number."""
         return MappingProxyType(self._units)
 
     @property
     def notes(self) -> Mapping[str, str]:
+        """The reason for each quantity that is None."""
         return {k: v.reason for k, v in self._values.items() if isinstance(v, Absent)}
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Sentences that say where a number could mislead."""
         return self._warnings
 
     def __getitem__(self, name: str) -> float | None:
@@ -57,9 +65,14 @@ class Quantities(Mapping[str, float | None]):
         return None if isinstance(value, Absent) else value
 
     def __getattr__(self, name: str) -> float | None:
-        if name.startswith("_") or name not in self._values:
-            raise AttributeError(f"There is no quantity {name!r}.")
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if name not in self._values:
+            raise AttributeError(f"There is no quantity {name!r}. {suggest(name, self)}")
         return self[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._values)

@@ -2,9 +2,9 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,14 +25,36 @@ def _no_traces() -> "xr.Dataset":
     return xr.Dataset()
 
 
+class _BuiltWhenRead:
+    """A field that holds a dataset, or until first read a function that makes it.
+
+    Importing xarray takes longer than a small run, whose traces are often never read.
+    """
+
+    def __get__(self, run: "Run | None", owner: type) -> "xr.Dataset":
+        if run is None:
+            return cast("xr.Dataset", _no_traces)  # The dataclass is asking for the default.
+        if callable(traces := vars(run)["traces"]):
+            traces = vars(run)["traces"] = traces()
+        return cast("xr.Dataset", traces)
+
+    def __set__(self, run: "Run", traces: "xr.Dataset | Callable[[], xr.Dataset]") -> None:
+        vars(run)["traces"] = traces
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Run:
     """Spikes and traces, with all that is needed to repeat them.
 
-    Cells are numbered from 0 to `size` − 1, silent ones included, and spikes are sorted by time
-    and then by cell. Times are in ms. `cells` holds arrays with one entry a cell, such as
-    "position" and "population". `traces` holds any other labelled arrays; recorded state variables
-    have the dimensions ("time", "traced_cell"). `threads` counts those of each of the MPI `ranks`.
+    `spike_times` (ms) and `spike_cells` have one entry a spike, sorted by time and then by cell.
+    Cells are numbered from 0 to `size` − 1, silent ones included. `cells` holds arrays with one
+    entry a cell, such as "population", and "position" in `position_unit`. `traces` is an xarray
+    dataset of any other arrays; recorded state variables have the dimensions ("time",
+    "traced_cell").
+
+    `duration` is the simulated time and `dt` the step (ms). `seed` is that of the random numbers,
+    and `threads` counts those of each of the MPI `ranks`. `versions` are the software's. A run of
+    a study also has the name of the `study`, its `parameters`, and the `quantities` measured.
     """
 
     spike_times: NDArray[np.float64]
@@ -44,14 +66,15 @@ class Run:
     threads: int
     ranks: int = 1
     cells: Mapping[str, NDArray[Any]] = field(default_factory=dict)
-    traces: "xr.Dataset" = field(default_factory=_no_traces)
+    position_unit: str = ""
+    traces: _BuiltWhenRead = _BuiltWhenRead()
     study: str = ""
     parameters: Mapping[str, Any] = field(default_factory=dict)
     quantities: Quantities = field(default_factory=lambda: Quantities({}, {}))
     versions: Mapping[str, str] = field(default_factory=lambda: dict(storage.versions()))
 
     def train(self, cell: int) -> NDArray[np.float64]:
-        """The spike times of one cell."""
+        """The spike times (ms) of one cell."""
         if not 0 <= cell < self.size:
             raise InputError(f"There is no cell {cell}: this run has 0 to {self.size - 1}.")
         return np.asarray(self.spike_times[self.spike_cells == cell])
@@ -71,6 +94,7 @@ class Run:
             seed=self.seed,
             threads=self.threads,
             ranks=self.ranks,
+            position_unit=self.position_unit,
             study=self.study,
             cell_variables=json.dumps(list(self.cells)),
             parameters=json.dumps(dict(self.parameters)),
@@ -87,7 +111,7 @@ class Run:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a file written by `save`."""
+        """Read a file written by `save`, in this release or an earlier one."""
         dataset = storage.load_dataset(path, "run", FORMAT_VERSION)
         try:
             return cls._from_dataset(dataset)
@@ -111,8 +135,9 @@ class Run:
             dt=float(attrs.pop("dt")),
             seed=int(attrs.pop("seed")),
             threads=int(attrs.pop("threads")),
-            ranks=int(attrs.pop("ranks", 1)),
+            ranks=int(attrs.pop("ranks")),
             cells=cells,
+            position_unit=str(attrs.pop("position_unit")),
             traces=dataset.drop_vars(["spike_time", "spike_cell", *cells]),
             study=str(attrs.pop("study")),
             parameters=take("parameters"),
@@ -122,6 +147,9 @@ class Run:
         # What is left was on the traces before they were saved.
         run.traces.attrs = {k: v for k, v in attrs.items() if k not in ("format", "format_version")}
         return run
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"traces": self.traces}
 
     def __repr__(self) -> str:
         return (

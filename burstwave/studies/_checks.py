@@ -5,6 +5,8 @@ from enum import StrEnum
 
 
 class Verdict(StrEnum):
+    """What a check finds: "agrees", "disagrees" or "theory does not apply"."""
+
     AGREES = "agrees"
     DISAGREES = "disagrees"
     DOES_NOT_APPLY = "theory does not apply"
@@ -12,7 +14,7 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Tolerance:
-    """The allowed difference, `absolute + relative × |expected|`, and the reason for it."""
+    """The allowed difference, `absolute + relative × |expected|`, and the `reason` for it."""
 
     reason: str
     relative: float = 0.0
@@ -34,9 +36,12 @@ class Tolerance:
 class Check:
     """Theory against simulation.
 
+    `name` says what is compared. `theory` and `simulation` are the two numbers, in `unit`, and are
+    None where the thing does not exist; they must differ by no more than the `tolerance`.
+
     `violated` names an assumption of the theory that these parameters break. It is decided from
     the parameters before the run, never from the size of the error. `paper` is the published
-    figure, which is shown but not judged.
+    figure, which is shown but not judged. `note` is a remark for the report.
     """
 
     name: str
@@ -50,6 +55,7 @@ class Check:
 
     @property
     def verdict(self) -> Verdict:
+        """Does not apply if an assumption is violated; otherwise as the tolerance decides."""
         if self.violated:
             return Verdict.DOES_NOT_APPLY
         agrees = self.tolerance.admits(self.theory, self.simulation)
@@ -65,7 +71,11 @@ class Check:
 
 @dataclass(frozen=True, kw_only=True)
 class PaperComparison:
-    """A published figure beside ours. One that is not reproduced is a finding, not a failure."""
+    """A published figure beside ours. One that is not reproduced is a finding, not a failure.
+
+    `name` is the claim. `paper` and `ours` are the two numbers, in `unit`, and None where the thing
+    does not exist; `tolerance` is how far they may differ. `note` is a remark for the report.
+    """
 
     name: str
     paper: float | None
@@ -76,4 +86,5 @@ class PaperComparison:
 
     @property
     def reproduced(self) -> bool:
+        """Whether ours is within the tolerance of the paper's."""
         return self.tolerance.admits(self.paper, self.ours)

@@ -10,12 +10,12 @@ _PACKAGE = "burstwave.studies"
 
 
 def names() -> list[str]:
-    """The names of all studies."""
+    """The names of the bundled studies, as the command line knows them."""
     return sorted(_studies(importlib.import_module(_PACKAGE).__all__))
 
 
 def find(name: str) -> type[Study]:
-    """The study class of this name."""
+    """The class of the bundled study of this name, such as "smooth-wave"."""
     # Importing only the class of the same spelling keeps one study's start-up free of the others'.
     exported = importlib.import_module(_PACKAGE).__all__
     alike = _studies([entry for entry in exported if entry.lower() == name.replace("-", "")])

@@ -6,18 +6,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from burstwave.drawing import off_screen
 from burstwave.errors import InputError, suggest
 from burstwave.studies._checks import Check, PaperComparison, Verdict
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure, SubFigure
+    from matplotlib.figure import Figure
 
     from burstwave.studies._study import Study
 
 
 @dataclass(frozen=True)
 class Plot:
-    """A figure, not yet drawn. `draw` gets a grid of this `shape` of axes, one argument each."""
+    """A figure, not yet drawn, with a short `name` and a `caption` for the report.
+
+    `draw` is called with a grid of axes, one argument each, whose `shape` is (rows, columns).
+    """
 
     name: str
     caption: str
@@ -26,24 +30,21 @@ class Plot:
 
     @property
     def inches(self) -> tuple[float, float]:
+        """The width and height of its figure."""
         rows, columns = self.shape
         return min(3.2 + 3.8 * columns, 12.0), 2.0 + 2.0 * rows
 
-    def draw_on(self, figure: "Figure | SubFigure") -> None:
-        self.draw(*figure.subplots(*self.shape, squeeze=False).flat)
-
     def figure(self) -> "Figure":
         """The plot on a figure of its own, which needs no screen."""
-        from matplotlib.figure import Figure
-
-        figure = Figure(figsize=self.inches, layout="constrained")
-        self.draw_on(figure)
-        return figure
+        return off_screen(lambda axes: self.draw(*np.ravel(axes)), self.shape, self.inches)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Validation:
-    """A study's checks, its comparisons with the paper, and its figures."""
+    """What `Study.validate` found: its `checks`, `comparisons` with the paper, and `plots`.
+
+    `study`, `seed` and `threads` are what it was run with. Printed, it lists every row.
+    """
 
     study: "Study"
     seed: int
@@ -60,7 +61,10 @@ class Validation:
         return next((verdict for verdict in ranked if verdict in found), Verdict.DOES_NOT_APPLY)
 
     def plot(self, name: str | None = None, ax: Any = None) -> "Figure":
-        """Draw all plots on one pyplot figure, or the named one, on your axes if given."""
+        """Draw all plots on one new figure, or only the one of this `name`.
+
+        `ax` is your own axes for one plot: a list of them if it has several panels.
+        """
         import matplotlib.pyplot as plt
 
         plots = [plot for plot in self.plots if name in (None, plot.name)]
@@ -79,9 +83,23 @@ class Validation:
         figure = plt.figure(figsize=(max(widths), sum(heights)), layout="constrained")
         rows = figure.subfigures(len(plots), squeeze=False, height_ratios=heights)
         for plot, row in zip(plots, rows.flat, strict=True):
-            plot.draw_on(row)
+            plot.draw(*row.subplots(*plot.shape, squeeze=False).flat)
         return figure
 
     def __repr__(self) -> str:
-        rows = [f"  {check.name}: {check.verdict}" for check in self.checks]
+        rows = [
+            f"  {c.name}: {_pair('theory', c.theory, 'simulation', c.simulation, c.unit)}: "
+            + (f"{c.verdict} ({c.violated})" if c.violated else c.verdict)
+            for c in self.checks
+        ]
+        rows += [
+            f"  {c.name}: {_pair('paper', c.paper, 'here', c.ours, c.unit)}: "
+            + ("reproduced" if c.reproduced else "not reproduced")
+            for c in self.comparisons
+        ]
         return "\n".join([f"Validation of {self.study.name}: {self.verdict}", *rows])
+
+
+def _pair(first: str, a: float | None, second: str, b: float | None, unit: str) -> str:
+    shown = ["none" if value is None else f"{value:.4g}" for value in (a, b)]
+    return f"{first} {shown[0]}, {second} {shown[1]} {unit}".rstrip()

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from burstwave.drawing import COLOURS, GREY, new_axes
 from burstwave.errors import InputError, suggest
-from burstwave.studies._drawing import COLOURS, GREY
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -36,10 +36,7 @@ def plot(dataset: "xr.Dataset", quantity: str | None = None, ax: "Axes | None" =
         for v in quantities
         if v.attrs["holds"] == quantity
     }
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.figure(layout="constrained").add_subplot()
+    ax = ax or new_axes()
     label = _label(quantity, next(iter(sides.values())))
     if len(numeric) == 2:
         _map(sides, axes[0], axes[1], label, ax)

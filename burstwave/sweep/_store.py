@@ -22,7 +22,7 @@ FORMAT_VERSION = 1
 
 
 def load(path: str | os.PathLike[str]) -> "xr.Dataset":
-    """Read a saved sweep. Points that an interrupted sweep had not reached are "pending"."""
+    """Read the dataset that `run` saved. Points that it had not reached are "pending"."""
     if not Path(path).exists() and _journal_of(Path(path)).exists():
         raise InputError(f"The sweep for {path} has not finished. Run it again to finish it.")
     return storage.load_dataset(path, "sweep", FORMAT_VERSION)

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 def to_csv(dataset: "xr.Dataset", path: str | os.PathLike[str]) -> None:
-    """Write one row for each point and trial. A quantity that does not exist is an empty cell."""
+    """Write a sweep with a row for each point and trial, and an empty cell for each NaN."""
     import xarray as xr
 
     names = [*dataset.coords, *dataset.data_vars]

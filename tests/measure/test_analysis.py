@@ -82,6 +82,6 @@ def test_doubtful_data_is_pointed_out():
 @pytest.mark.parametrize("times", [[], [0.0], [3.0, 3.0], [1.0, 5.0, 20.0]])
 def test_the_figure_holds_every_spike_and_interval(times):
     raster, _, intervals = axes = Figure().subplots(3)
-    analyze(Spikes(times, names=["$\\bad{"])).plot(axes=axes).draw_without_rendering()
+    analyze(Spikes(times, names=["$\\bad{"])).plot(axes).draw_without_rendering()
     assert raster.lines[0].get_xdata().tolist() == times
     assert intervals.patches[0].get_data().values.sum() == max(len(times) - 1, 0)

@@ -29,7 +29,7 @@ def test_rates_intervals_and_cv_are_those_of_each_train_by_itself(spikes):
 @given(SPIKES, st.integers(1, 400))
 def test_a_spike_on_an_edge_is_in_the_bin_that_starts_there(spikes, width):
     ticks = [tick for tick, _ in spikes]
-    counts, edges = firing.histogram(0.1 * np.array(ticks), 0.1 * width, (0, 100))
+    counts, edges = firing.histogram(0.1 * np.array(ticks), 0.1 * width, window=(0, 100))
     exact_edges = [*range(0, 1000, width), 1000]
     assert counts.tolist() == np.histogram(ticks, exact_edges)[0].tolist()
     assert edges == pytest.approx(np.array(exact_edges) / 10)
@@ -51,4 +51,4 @@ def test_a_regular_train_has_a_cv_of_0():
 @pytest.mark.parametrize("width", [0, -1, np.nan, 1e-5])
 def test_senseless_bins_are_refused(width):
     with pytest.raises(InputError, match="Bins of"):
-        firing.histogram([1], width, (0, 1e6))
+        firing.histogram([1], width, window=(0, 1e6))

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import linregress
 
-from burstwave import InputError, measure
+from burstwave import InputError
+from burstwave.measure.front import front_speed
 
 X = np.linspace(0, 10, 101)
 CELLS = np.arange(X.size)
@@ -10,13 +11,13 @@ CELLS = np.arange(X.size)
 
 def test_speed_and_error_are_those_of_a_line_through_first_spikes():
     first = X / 0.4 + np.random.default_rng(1).normal(0, 0.1, X.size)
-    front = measure.front_speed(np.r_[first + 7, first], np.r_[CELLS, CELLS], X, (0, 10))
+    front = front_speed(np.r_[first + 7, first], np.r_[CELLS, CELLS], X, (0, 10))
     fit = linregress(X, first)
     assert (front.speed, front.error) == pytest.approx((1 / fit.slope, fit.stderr / fit.slope**2))
 
 
 def test_a_wave_towards_lower_positions_has_a_negative_speed():
-    assert measure.front_speed(50 - X / 2, CELLS, X, (2, 8)).speed == pytest.approx(-2)
+    assert front_speed(50 - X / 2, CELLS, X, (2, 8)).speed == pytest.approx(-2)
 
 
 @pytest.mark.parametrize(
@@ -28,9 +29,9 @@ def test_a_wave_towards_lower_positions_has_a_negative_speed():
     ],
 )
 def test_rasters_without_a_front_have_a_reason(times, cells, reason):
-    assert reason in measure.front_speed(times, cells, X, (2, 8)).reason
+    assert reason in front_speed(times, cells, X, (2, 8)).reason
 
 
-def test_an_empty_window_is_refused():
-    with pytest.raises(InputError, match="window"):
-        measure.front_speed(X, CELLS, X, (20, 30))
+def test_an_empty_stretch_is_refused():
+    with pytest.raises(InputError, match="stretch"):
+        front_speed(X, CELLS, X, (20, 30))

@@ -33,7 +33,7 @@ def read_spikes(
     What a table leaves open must be given: `time_unit` ("s", "ms", "us", "ns", "min", or "steps"
     of `dt` ms), the columns (by heading, or by number from 1), and the `decimal` mark. `positions`
     is a table of cells and their positions. `size` counts the cells, since a table does not show
-    the silent ones.
+    the silent ones. `encoding` is the code page of a file that is neither Unicode nor cp1252.
     """
     files = [Path(path) for path in paths]
     if not files:
