@@ -1,10 +1,14 @@
 """The `burstwave` command. Commands import what they need when they run, to keep `--help` quick."""
 
+import atexit
+import gc
+import os
 import sys
+from typing import Annotated
 
 import typer
 
-from burstwave.cli import analyze_command, study_commands, sweep_command
+from burstwave.cli import analyze_command, output, study_commands, sweep_command, validate_command
 from burstwave.errors import BurstwaveError, InputError
 from burstwave.progress import say
 
@@ -17,17 +21,31 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command("list")(study_commands.list_studies)
 app.command()(study_commands.theory)
 app.command()(study_commands.simulate)
-app.command()(study_commands.validate)
+app.command()(validate_command.validate)
 app.command()(sweep_command.sweep)
 app.command()(analyze_command.analyze)
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from burstwave.results.storage import versions
+
+        output.show(f"burstwave {versions()['burstwave']}")
+        raise typer.Exit
+
+
 @app.callback()
-def _refuse_duplicate_work(context: typer.Context) -> None:
+def _refuse_duplicate_work(
+    context: typer.Context,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
     from burstwave.sim import mpi
 
     ranks, command = mpi.launched()[1], context.invoked_subcommand
@@ -45,9 +63,16 @@ def doctor() -> None:
 
     found = sim.doctor()
     for diagnosis in found:
-        print(f"{'ok' if diagnosis.ok else 'FAILED':7}{diagnosis.name}: {diagnosis.detail}")
+        output.show(f"{'ok' if diagnosis.ok else 'FAILED':7}{diagnosis.name}: {diagnosis.detail}")
     if not all(diagnosis.ok for diagnosis in found):
         raise typer.Exit(BuildError.exit_status)
+
+
+def _start_and_end_quickly() -> None:
+    """Importing SymPy, SciPy or NEST makes a great many objects, and almost no garbage."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)  # The collection at exit would visit each of them again.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # Sought in every package.
 
 
 def main() -> None:
@@ -55,6 +80,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # Units hold Greek letters, which some locales lack.
             stream.reconfigure(errors="backslashreplace")
+    _start_and_end_quickly()
     try:
         app(prog_name="burstwave")
     except BurstwaveError as error:

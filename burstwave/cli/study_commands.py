@@ -1,4 +1,4 @@
-"""The commands that work on studies: list, theory, simulate and validate."""
+"""`burstwave list`, `theory` and `simulate`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -17,7 +17,6 @@ from burstwave.cli.options import (
     make_study,
     require_outputs,
 )
-from burstwave.progress import say
 
 
 def list_studies(name: Annotated[str | None, typer.Argument(metavar="[STUDY]")] = None) -> None:
@@ -31,12 +30,12 @@ def list_studies(name: Annotated[str | None, typer.Argument(metavar="[STUDY]")] 
         )
         return
     study = studies.find(name)()
-    print(f"{study.name}: {study.title()}\nSource: {study.source}\n")
+    output.show(f"{study.name}: {study.title()}\nSource: {study.source}\n")
     rows = (
         (r.name, wording.setting(r.value), r.unit, r.allowed, r.meaning) for r in study.describe()
     )
     output.print_table(("Parameter", "Default", "Unit", "Allowed", "Meaning"), rows)
-    print()
+    output.show()
     output.print_table(("Quantity", "Unit"), study.units.items())
 
 
@@ -75,42 +74,3 @@ def simulate(
         run.save(out)
     if plot:
         figures.save_figure(lambda ax: study.plot(run, ax), plot)
-
-
-def validate(
-    names: Annotated[
-        list[str] | None, typer.Argument(metavar="[STUDY]...", help="All studies if none is named.")
-    ] = None,
-    settings: Settings = None,
-    params: ParameterFile = None,
-    as_json: AsJson = False,
-    seed: Seed = 1,
-    threads: Threads = 1,
-    full: Annotated[bool, typer.Option("--full", help="Add the longer scans.")] = False,
-    out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where to write report.html.")] = Path(
-        "validation-report"
-    ),
-) -> None:
-    """Check simulation against theory, and write an HTML report."""
-    from burstwave import report, studies
-    from burstwave.results import storage
-
-    chosen = [make_study(n, settings, params) for n in dict.fromkeys(names or studies.names())]
-    page = out / "report.html"
-    storage.require_writable(page)
-    validations = []
-    try:
-        for study in chosen:
-            say(f"Validating {study.name}")
-            validations.append(study.validate(seed=seed, threads=threads, full=full))
-            if not as_json:
-                output.print_validation(validations[-1])
-    finally:
-        # If a later study fails or is interrupted, the finished ones are still reported.
-        if validations:
-            report.write_report(validations, page)
-            say(f"Report: {page}")
-    if as_json:
-        output.print_validations_as_json(validations, page)
-    if any(validation.verdict is studies.Verdict.DISAGREES for validation in validations):
-        raise typer.Exit(1)

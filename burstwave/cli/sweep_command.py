@@ -1,15 +1,14 @@
 """`burstwave sweep`."""
 
-import json
 import math
 from collections import Counter
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from burstwave.cli import output
+from burstwave.cli import sweep_output
 from burstwave.cli.figures import save_figure
 from burstwave.cli.options import (
     AsJson,
@@ -24,13 +23,8 @@ from burstwave.cli.options import (
     require_outputs,
 )
 from burstwave.errors import InputError, suggest
-from burstwave.progress import say
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _FORMS = "NAME=START:STOP:COUNT, NAME=START:STOP:COUNT:log or NAME=A,B,C"
-_MOST_ROWS_PRINTED = 50
 
 
 class Mode(StrEnum):
@@ -95,12 +89,12 @@ def sweep(
         scheduler=scheduler,
         retry_failed=retry_failed,
     )
-    _summarise(dataset, out)
+    sweep_output.summarise(dataset, out)
+    (sweep_output.print_json if as_json else sweep_output.print_rows)(dataset)
     if csv:
         sweeps.to_csv(dataset, csv)
     if plot:
         save_figure(lambda ax: sweeps.plot(dataset, quantity, ax), plot)
-    (_print_json if as_json else _print_rows)(dataset)  # Last, since `| head` ends the process.
 
 
 def _parse_axis(text: str) -> tuple[str, list[Any]]:
@@ -128,63 +122,3 @@ def _parse_axis(text: str) -> tuple[str, list[Any]]:
     spaced = (np.geomspace if is_log else np.linspace)(start, stop, count)
     noise = 0 if is_log else 1e-13 * abs(stop - start)
     return name, [float(f"{value:.12g}") if abs(value) > noise else 0.0 for value in spaced]
-
-
-def _print_rows(dataset: "xr.Dataset") -> None:
-    from burstwave.report import wording
-
-    def cell(value: Any) -> str:
-        if isinstance(value, float):
-            return wording.number(None if math.isnan(value) else value)
-        return str(value)
-
-    axes = json.loads(dataset.attrs["over"]) + (["trial"] if "trial" in dataset.dims else [])
-    shown = [
-        str(name)
-        for name, variable in dataset.data_vars.items()
-        if variable.attrs.get("holds") not in (None, "reason", "warning")
-    ]
-    table = dataset[shown].to_dataframe(axes).reset_index()
-    rows = table.head(_MOST_ROWS_PRINTED).itertuples(index=False)
-    output.print_table(list(table.columns), ([cell(value) for value in row] for row in rows))
-    if len(table) > _MOST_ROWS_PRINTED:
-        print(f"... and {len(table) - _MOST_ROWS_PRINTED} more rows; --csv writes them all")
-
-
-def _print_json(dataset: "xr.Dataset") -> None:
-    """The usual object, with nested lists over `coordinates`, in that order, for numbers."""
-
-    def nested(variable: "xr.DataArray") -> Any:
-        values = variable.to_numpy().astype(object)
-        values[variable.isnull().to_numpy()] = None
-        return values.tolist()
-
-    quantities = {name: v for name, v in dataset.data_vars.items() if "units" in v.attrs}
-    answer = {
-        "study": dataset.attrs["study"],
-        "parameters": json.loads(dataset.attrs["parameters"]),
-        "coordinates": {
-            name: nested(dataset[name]) for name in next(iter(quantities.values())).dims
-        },
-        "quantities": {name: nested(v) for name, v in quantities.items()},
-        "units": {name: v.attrs["units"] for name, v in quantities.items()},
-        "notes": {
-            name: nested(v) for name, v in dataset.data_vars.items() if name not in quantities
-        },
-    }
-    print(json.dumps(answer, indent=2, allow_nan=False))
-
-
-def _summarise(dataset: "xr.Dataset", out: Path) -> None:
-    def gathered(kind: str) -> list[str]:
-        variables = dataset.filter_by_attrs(holds=kind).values()
-        return [text for variable in variables for text in variable.to_numpy().ravel()]
-
-    statuses = gathered("status")
-    counts = ", ".join(f"{count} {status}" for status, count in Counter(statuses).most_common())
-    say(f"{out}: {counts}")
-    failures = [(s, r) for s, r in zip(statuses, gathered("reason"), strict=True) if s != "done"]
-    for (status, reason), count in Counter(failures).most_common(3):
-        say(f"Warning: {count} {status}: {reason}")
-    for warning, count in Counter(filter(None, gathered("warning"))).most_common(1):
-        say(f"Warning, at {count} of the points: {warning}")

@@ -143,7 +143,8 @@ class Grid:
                 warnings = tuple(filter(None, [values.pop("warning", "")]))
                 numbers = {name: None if math.isnan(v) else v for name, v in values.items()}
                 if status != "pending":
-                    quantities = numbers if status == "done" else {}
+                    ran = status == "done" or any(v is not None for v in numbers.values())
+                    quantities = numbers if ran else {}
                     found[number] = Outcome(status, reason, quantities, {}, warnings)
         return found
 

@@ -53,7 +53,9 @@ class Task:
             return Outcome("failed", str(error))
         except Exception as error:
             return Outcome("failed", f"{type(error).__name__}: {error}")
-        return Outcome("done", "", dict(found), dict(found.notes), found.warnings)
+        # A study that stops a runaway itself says so in this quantity.
+        status: Status = "diverged" if found.get("diverged") else "done"
+        return Outcome(status, "", dict(found), dict(found.notes), found.warnings)
 
 
 def point_seed(base_seed: int, point: Study, trial: int) -> int:

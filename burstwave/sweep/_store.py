@@ -111,7 +111,14 @@ class Store:
             raise InputError(f"{source} is damaged. Delete it, or use another file.") from None
 
     def _require_same(self, path: Path, heading: Mapping[str, Any]) -> None:
-        if changed := _differences(heading["definition"], self._definition):
+        there, here = dict(heading["definition"]), dict(self._definition)
+        # A parameter that the study has gained since is taken to have been at its default.
+        study = self._grid.study
+        defaults = dict(study).keys() - study.model_dump(exclude_defaults=True).keys()
+        values_here = here.pop("parameters")
+        values_there = {name: values_here[name] for name in defaults - self._grid.over.keys()}
+        values_there |= there.pop("parameters")
+        if changed := _differences(there, here) + _differences(values_there, values_here):
             raise InputError(
                 f"{path} holds another sweep ({'; '.join(changed[:3])}). "
                 "Use the same settings to resume it, or another file for this one."
@@ -135,14 +142,13 @@ def _journal_of(path: Path) -> Path:
 def _definition(grid: Grid) -> dict[str, Any]:
     """All that the results depend on. A swept parameter has a list of values."""
     return {
-        "the study": grid.study.name,
-        "the swept parameters": list(grid.over),
-        "the mode": grid.mode,
-        "the trials": grid.trials,
-        "the seed": grid.seed,
-        "the threads": grid.threads,
-        **grid.study.model_dump(mode="json"),
-        **grid.over,
+        "study": grid.study.name,
+        "over": list(grid.over),
+        "mode": grid.mode,
+        "trials": grid.trials,
+        "seed": grid.seed,
+        "threads": grid.threads,
+        "parameters": grid.study.model_dump(mode="json") | grid.over,
     }
 
 

@@ -1,4 +1,5 @@
 import json
+import subprocess
 import sys
 
 import pytest
@@ -92,6 +93,29 @@ def test_validate_writes_the_report_and_exits_with_1_on_disagreement(
     assert found == status
     assert (json.loads(out)["validations"][0]["verdict"] if status else out.split()[1]) == verdict
     assert "0.19122" in (tmp_path / "result/report.html").read_text("utf-8")
+
+
+def test_a_reader_that_leaves_costs_neither_the_file_nor_the_exit_status(tmp_path):
+    (tmp_path / "s.csv").write_text("cell,time_ms\n1,2\n")
+    line = [sys.executable, "-m", "burstwave", "analyze", "s.csv", "--stop", "9", "--csv", "c.csv"]
+    with subprocess.Popen(line, cwd=tmp_path, stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert process.returncode == 0
+    assert (tmp_path / "c.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("line", "unneeded"),
+    [
+        ("--help", {"numpy", "pydantic", "rich"}),
+        ("theory smooth-wave", {"nest", "xarray", "pandas", "matplotlib", "jinja2", "rich"}),
+    ],
+)
+def test_a_command_imports_only_what_it_needs(python, line, unneeded):
+    result = python("-X", "importtime", "-m", "burstwave", *line.split())
+    imported = {row.rpartition("|")[2].strip() for row in result.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & unneeded
 
 
 def test_doctor_passes_here_and_exits_with_3_without_a_compiler(command, monkeypatch):

@@ -1,12 +1,13 @@
 import dataclasses
+import pickle
 import resource
+from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
 
-from burstwave import InputError, Quantities, Run
-from burstwave.results import Absent
+from burstwave import Absent, InputError, Quantities, Run
 
 
 @pytest.fixture
@@ -20,13 +21,18 @@ def run():
         seed=2**32 - 1,
         threads=2,
         cells={"position": np.arange(4) / 3, "population": np.array(["σ", "σ", "RE", "RE"])},
+        position_unit="σ",
+        ranks=3,
         traces=xr.Dataset(
             {"V_m": (("time", "traced_cell"), [[-65.0], [np.nan]])},
             {"time": ("time", [1.0, 2.0], {"units": "ms"}), "traced_cell": [3]},
+            {"remark": "kept"},
         ),
         study="smooth-wave",
         parameters={"g": 0.1, "dt": None, "variant": "rate"},
-        quantities=Quantities({"a": 0.1 + 0.2, "b": Absent("died")}, {"a": "σ/ms", "b": "ms"}),
+        quantities=Quantities(
+            {"a": 0.1 + 0.2, "b": Absent("died")}, {"a": "σ/ms", "b": "ms"}, ("Take care.",)
+        ),
         versions={"nestml": "0"},
     )
 
@@ -41,7 +47,24 @@ def test_a_saved_run_opens_whole(run, tmp_path, silent):
         }
         run = dataclasses.replace(run, study="", **empty)
     run.save(tmp_path / "new folder" / "run.nc")
-    loaded = Run.load(tmp_path / "new folder" / "run.nc")
+    assert_same(Run.load(tmp_path / "new folder" / "run.nc"), run)
+
+
+def test_a_file_of_format_1_opens_whole(run):
+    # Written by the first release. Never write it again: a new format gets a file of its own.
+    assert_same(Run.load(Path(__file__).with_name("stored_run_1.nc")), run)
+
+
+def test_traces_given_as_a_function_are_built_once_and_only_when_read(run):
+    calls = []
+    lazy = dataclasses.replace(run, traces=lambda: calls.append(1) or run.traces)
+    assert (lazy.train(2).tolist(), calls) == ([0.1], [])
+    assert_same(pickle.loads(pickle.dumps(lazy)), run)
+    assert_same(lazy, run)
+    assert calls == [1]
+
+
+def assert_same(loaded, run):
     xr.testing.assert_identical(loaded.traces, run.traces)
     for name in {field.name for field in dataclasses.fields(Run)} - {
         "traces",
@@ -53,6 +76,7 @@ def test_a_saved_run_opens_whole(run, tmp_path, silent):
         k: list(v) for k, v in run.cells.items()
     }
     assert repr(loaded.quantities) == repr(run.quantities)
+    assert loaded.quantities.warnings == run.quantities.warnings
     assert dict(loaded.quantities) == {"a": 0.1 + 0.2, "b": None}
 
 

@@ -1,6 +1,7 @@
 import csv
 import json
 import re
+from typing import ClassVar
 
 import numpy as np
 import pytest
@@ -50,6 +51,18 @@ def test_points_that_fail_are_recorded_and_the_others_go_on(toy):
     )
     np.testing.assert_array_equal(valid.rate, [np.nan, np.nan, np.nan, 5])
     assert "drive = -1.0 is not allowed" in found.reason.sel(drive=-1, fault="none").item()
+
+
+def test_a_runaway_that_the_study_stopped_is_diverged_and_keeps_its_quantities(toy):
+    class Runaway(toy):
+        units: ClassVar = {"diverged": ""}
+
+        def _theory(self):
+            return {"diverged": float(self.drive > 1)}
+
+    found = sweep.run(Runaway(), {"drive": [1, 2]}, mode="theory", workers=0)
+    assert found.status.to_numpy().tolist() == ["done", "diverged"]
+    assert found.diverged.to_numpy().tolist() == [0, 1]
 
 
 def test_a_missing_tool_stops_the_sweep_and_is_not_held_against_a_point(toy, tmp_path):
@@ -125,6 +138,11 @@ def test_the_command_writes_every_output(start_sweep, tmp_path):
     answer = json.loads(out)
     assert answer["coordinates"] == {"drive": [0, 0.1, 0.2, 0.3], "fault": ["none", "raises"]}
     assert answer["quantities"]["rate"] == [[0, None], [0.1, None], [0.2, None], [0.3, None]]
+    assert answer["notes"]["interval"][:2] == [
+        ["interval: silent", "KeyError: 'on purpose'"],
+        [None, "KeyError: 'on purpose'"],
+    ]
+    assert answer["points"]["status"] == [["done", "failed"]] * 4
     assert "4 failed: KeyError" in err
     rows = list(csv.DictReader((tmp_path / "s.csv").read_text().splitlines()))
     assert len(rows) == 8
