@@ -33,6 +33,11 @@ _ESCAPE, _AS_LEGACY = "backslashreplace", "burstwave.legacy"
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 
 
+def as_path(path: str | os.PathLike[str]) -> Path:
+    """A path as typed, with ~ for the home folder. A shell leaves the ~ of `--out=~/run.nc` alone."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own raises for an unknown user)
+
+
 @contextmanager
 def open_text(path: str | os.PathLike[str], encoding: str | None = None) -> Iterator[TextIO]:
     """A file with "\\n" line ends: Unicode in any form, or else in the Western code page.
@@ -40,7 +45,7 @@ def open_text(path: str | os.PathLike[str], encoding: str | None = None) -> Iter
     Bytes that the encoding lacks become escapes such as \\x81, so different names stay different.
     """
     try:
-        with Path(path).open("rb") as file:
+        with as_path(path).open("rb") as file:
             raw: BinaryIO = file if file.seekable() else io.BytesIO(file.read())
             chosen, errors = (encoding, _ESCAPE) if encoding else _encoding_of(raw, path)
             raw.seek(0)

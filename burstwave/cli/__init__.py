@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from burstwave.cli import analyze_command, output, study_commands, sweep_command, validate_command
+from burstwave.cli.options import StudyCommand
 from burstwave.errors import BurstwaveError, InputError
 from burstwave.progress import say
 
@@ -24,10 +25,10 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command("list")(study_commands.list_studies)
-app.command()(study_commands.theory)
-app.command()(study_commands.simulate)
-app.command()(validate_command.validate)
-app.command()(sweep_command.sweep)
+app.command(cls=StudyCommand)(study_commands.theory)
+app.command(cls=StudyCommand)(study_commands.simulate)
+app.command(cls=StudyCommand)(validate_command.validate)
+app.command(cls=StudyCommand)(sweep_command.sweep)
 app.command()(analyze_command.analyze)
 
 

@@ -8,7 +8,7 @@ import typer
 
 from burstwave.cli import output
 from burstwave.cli.figures import save_figure
-from burstwave.cli.options import AsJson, CsvFile, PlotFile, require_outputs
+from burstwave.cli.options import AsJson, CsvFile, PlotFile, output_file, require_outputs
 from burstwave.errors import InputError
 
 
@@ -49,7 +49,7 @@ def analyze(
     bin_width: Annotated[float | None, _option("MS", "Bins of the plotted rate.")] = None,
     plot: PlotFile = None,
     csv: CsvFile = None,
-    html: Annotated[Path | None, _option("FILE.html", "Save a page of all results.")] = None,
+    html: Annotated[Path | None, output_file("FILE.html", "Save a page of all results.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Measure your own spikes, simulated or recorded. Needs no NEST."""

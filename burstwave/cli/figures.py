@@ -5,17 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from burstwave import drawing
-from burstwave.errors import InputError
 
-_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
-
-
-def require_figure_file(path: Path) -> None:
-    from burstwave.results import storage
-
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"--plot {path} must end in one of {', '.join(_FORMATS)}.")
-    storage.require_writable(path)
+FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
 
 
 def save_figure(

@@ -35,7 +35,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     from burstwave.sim import mpi
 
     # mpirun gives each rank a terminal, even when its own output goes to a file.
-    on_screen = sys.stdout.isatty() and mpi.launched()[1] == 1
+    on_screen = bool(sys.stdout) and sys.stdout.isatty() and mpi.launched()[1] == 1
     room = shutil.get_terminal_size().columns if on_screen else None
     show("\n".join(table_lines(header, rows, room)))
 

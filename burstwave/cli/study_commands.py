@@ -15,11 +15,12 @@ from burstwave.cli.options import (
     StudyName,
     Threads,
     make_study,
+    output_file,
     require_outputs,
 )
 
 
-def list_studies(name: Annotated[str | None, typer.Argument(metavar="[STUDY]")] = None) -> None:
+def list_studies(name: Annotated[str | None, typer.Argument(metavar="STUDY")] = None) -> None:
     """List the studies, or the parameters and quantities of one."""
     from burstwave import studies
     from burstwave.report import wording
@@ -57,7 +58,7 @@ def simulate(
     as_json: AsJson = False,
     seed: Seed = 1,
     threads: Threads = 1,
-    out: Annotated[Path | None, typer.Option(metavar="RUN.nc", help="Save the run.")] = None,
+    out: Annotated[Path | None, output_file("RUN.nc", "Save the run.")] = None,
     plot: PlotFile = None,
 ) -> None:
     """Run a study in NEST and measure its quantities. Under mpirun, the ranks share it."""

@@ -20,6 +20,7 @@ from burstwave.cli.options import (
     StudyName,
     Threads,
     make_study,
+    output_file,
     require_outputs,
 )
 from burstwave.errors import InputError, suggest
@@ -38,9 +39,7 @@ def sweep(
     over: Annotated[
         list[str], typer.Option(metavar="NAME=VALUES", help=f"{_FORMS}. May be repeated.")
     ],
-    out: Annotated[
-        Path, typer.Option(metavar="SWEEP.nc", help="Where points are saved, and resumed from.")
-    ],
+    out: Annotated[Path, output_file("SWEEP.nc", "Where points are saved, and resumed from.")],
     settings: Settings = None,
     params: ParameterFile = None,
     mode: Annotated[Mode, typer.Option(help="What to evaluate.")] = Mode.SIMULATION,
@@ -60,7 +59,7 @@ def sweep(
     csv: CsvFile = None,
     plot: PlotFile = None,
     quantity: Annotated[
-        str | None, typer.Option(metavar="NAME", help="What to plot; by default the first.")
+        str | None, typer.Option(metavar="NAME", help="What to plot; else the first with a value.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -103,7 +102,9 @@ def _parse_axis(text: str) -> tuple[str, list[Any]]:
     from burstwave.studies._grid import MOST_TASKS
 
     name, _, values = (part.strip() for part in text.partition("="))
-    malformed = InputError(f"--over {text!r} must have the form {_FORMS}.")
+    malformed = InputError(
+        f"--over {text!r} must have the form {_FORMS}. COUNT is how many values."
+    )
     if not (name and values):
         raise malformed
     if ":" not in values:

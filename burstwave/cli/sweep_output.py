@@ -24,6 +24,11 @@ def print_rows(dataset: "xr.Dataset") -> None:
         if variable.attrs.get("holds") not in (None, "reason", "warning")
     ]
     table = dataset[shown].to_dataframe(axes).reset_index()
+    # Columns that say nothing would only crowd a terminal.
+    idle = [
+        name for name in dataset.filter_by_attrs(holds="status") if set(table[name]) == {"done"}
+    ]
+    table = table.drop(columns=idle + ["trial"] * (dataset.sizes.get("trial") == 1))
     rows = table.head(_MOST_ROWS_PRINTED).itertuples(index=False)
     output.print_table(list(table.columns), ([entry(value) for value in row] for row in rows))
     if len(table) > _MOST_ROWS_PRINTED:

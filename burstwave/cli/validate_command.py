@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 def validate(
     names: Annotated[
-        list[str] | None, typer.Argument(metavar="[STUDY]...", help="All studies if none is named.")
+        list[str] | None, typer.Argument(metavar="STUDY...", help="All studies if none is named.")
     ] = None,
     settings: Settings = None,
     params: ParameterFile = None,
@@ -24,16 +24,16 @@ def validate(
     seed: Seed = 1,
     threads: Threads = 1,
     full: Annotated[bool, typer.Option("--full", help="Add the longer scans.")] = False,
-    out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where to write report.html.")] = Path(
-        "validation-report"
-    ),
+    out: Annotated[
+        Path, typer.Option(metavar="FOLDER", help="Where to write report.html; or FILE.html.")
+    ] = Path("validation-report"),
 ) -> None:
     """Check simulation against theory, and write an HTML report."""
     from burstwave import report, studies
     from burstwave.results import storage
 
     chosen = [make_study(n, settings, params) for n in dict.fromkeys(names or studies.names())]
-    page = out / "report.html"
+    page = out if out.suffix.lower() == ".html" and not out.is_dir() else out / "report.html"
     storage.require_writable(page)
     validations = []
     try:

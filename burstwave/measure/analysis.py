@@ -120,26 +120,46 @@ def analyze(
             "A stretch of the wave front needs the cells' positions. Give --positions."
         )
 
-    warnings = list(spikes.warnings)
-    if spikes.span is None and stop is None and times.size:
-        warnings.append(
+    warnings = (*spikes.warnings, *_doubts(spikes, window, stop is not None, table, lengths))
+    values, units = {row[0]: row[1] for row in rows}, {row[0]: row[2] for row in rows}
+    return Analysis(spikes, window, Quantities(values, units, warnings), table, wave)
+
+
+def _doubts(
+    spikes: Spikes,
+    window: Window,
+    stop_is_given: bool,
+    table: Mapping[str, NDArray[Any]],
+    lengths: NDArray[np.float64],
+) -> Iterator[str]:
+    count = table["spikes"].sum()
+    if spikes.span is None and not stop_is_given and count:
+        yield (
             f"The length of the recording is not stated, so rates are from {window[0]:g} ms to "
             f"the last spike, at {window[1]:g} ms. Give --start and --stop."
         )
-    if times.size > _MOST_IN_SEQUENCES:
-        warnings.append(
+    if spikes.span and (window[0] < spikes.span[0] - TIE or window[1] > spikes.span[1] + TIE):
+        yield (
+            f"The recording is only from {spikes.span[0]:g} to {spikes.span[1]:g} ms. "
+            "The rest of the window counts as silence, which lowers the rates."
+        )
+    if spikes.span is None and stop_is_given and count < spikes.times.size / 100:
+        yield (
+            f"The window holds {count} of the {spikes.times.size} spikes, which are from "
+            f"{spikes.times.min():g} to {spikes.times.max():g} ms. --start and --stop are in ms."
+        )
+    if count > _MOST_IN_SEQUENCES:
+        yield (
             "isi_correlation, markov_p and entropy are from evenly spaced cells with about "
             f"{_MOST_IN_SEQUENCES:,} spikes in all. All other quantities use every spike."
         )
     if repeats := np.count_nonzero(lengths < TIE):
-        warnings.append(f"{repeats} spikes repeat an earlier one's cell and time. All are counted.")
+        yield f"{repeats} spikes repeat an earlier one's cell and time. All are counted."
     if racing := np.count_nonzero((table["rate_hz"] > _RUNAWAY) & (table["spikes"] > 2)):
-        warnings.append(
+        yield (
             f"{racing} of the cells fire at over {_RUNAWAY:g} Hz. Check the time unit; a cell that "
             "has run away has no meaningful burst score."
         )
-    values, units = {row[0]: row[1] for row in rows}, {row[0]: row[2] for row in rows}
-    return Analysis(spikes, window, Quantities(values, units, tuple(warnings)), table, wave)
 
 
 def _by_cell(

@@ -77,8 +77,9 @@ class Spikes:
         start = float(first if start is None else start)
         stop = float((last if self.span else max(last, start)) if stop is None else stop)
         if not 0 <= stop - start < math.inf:
+            recorded = f" The recording is from {first:g} to {last:g} ms." if self.span else ""
             raise InputError(
-                f"The window from {start:g} to {stop:g} ms must be finite, and in order."
+                f"The window from {start:g} to {stop:g} ms must be finite, and in order.{recorded}"
             )
         return start, stop
 

@@ -8,10 +8,10 @@ import sys
 import uuid
 from contextlib import AbstractContextManager, nullcontext
 from importlib import metadata
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from burstwave.errors import InputError
+from burstwave.text import as_path
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,9 +33,9 @@ def versions() -> dict[str, str]:
 
 def require_writable(path: str | os.PathLike[str]) -> None:
     """Refuse, before the work is done, a file that could not be written after it."""
-    target = Path(path)
-    if target.is_dir():
-        raise InputError(f"Cannot write {target}: it is a folder. Name a file.")
+    target = as_path(path)
+    if target.is_dir() or os.fspath(path).endswith("/"):
+        raise InputError(f"Cannot write {os.fspath(path)}: it is a folder. Name a file.")
     folder = next(parent for parent in target.absolute().parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"Cannot write {target}: {folder} is not a folder that you can write to.")
@@ -44,7 +44,7 @@ def require_writable(path: str | os.PathLike[str]) -> None:
 def write_whole(path: str | os.PathLike[str], content: bytes | memoryview) -> None:
     """Write to a temporary name and rename, so that a failure leaves an older file as it was."""
     require_writable(path)
-    target = Path(path)
+    target = as_path(path)
     temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -81,13 +81,16 @@ def load_dataset(path: str | os.PathLike[str], kind: str, newest_version: int) -
     """Read a dataset whose attributes mark it as a burstwave `kind` that this release knows."""
     import xarray as xr
 
-    if not Path(path).is_file():
+    if not as_path(path).is_file():
         raise InputError(f"Cannot read {path}: there is no such file.")
     try:
-        dataset = xr.load_dataset(Path(path), engine="h5netcdf", decode_timedelta=False)
+        dataset = xr.load_dataset(as_path(path), engine="h5netcdf", decode_timedelta=False)
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise InputError(f"{path} is not a netCDF file, or is damaged: {error}") from None
-    if dataset.attrs.get("format") != f"burstwave {kind}" or "format_version" not in dataset.attrs:
+    found = str(dataset.attrs.get("format"))
+    if found.startswith("burstwave ") and found != f"burstwave {kind}":
+        raise InputError(f"{path} holds a {found}, not a {kind}.")
+    if found != f"burstwave {kind}" or "format_version" not in dataset.attrs:
         raise InputError(f"{path} is not a burstwave {kind} file.")
     if dataset.attrs["format_version"] > newest_version:
         raise InputError(

@@ -1,9 +1,8 @@
-"""A study evaluated over a grid of parameters and trials, as a labelled dataset."""
+"""A study over a grid of parameters and trials, as numbered tasks."""
 
 import itertools
-import json
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, suppress
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
@@ -13,8 +12,9 @@ from pydantic import TypeAdapter, ValidationError
 from burstwave.errors import InputError, suggest
 from burstwave.progress import progress
 from burstwave.sim import limits
+from burstwave.studies._grid_dataset import to_dataset
 from burstwave.studies._study import Study
-from burstwave.studies._tasks import Outcome, Side, Task, point_seed
+from burstwave.studies._tasks import Side, Task
 from burstwave.studies._workers import in_workers, usable_cores
 
 if TYPE_CHECKING:
@@ -23,13 +23,12 @@ if TYPE_CHECKING:
 Mode = Literal["simulation", "theory", "both"]
 
 MOST_TASKS = 1_000_000
-_PENDING = Outcome("pending")
 
 
 class Grid:
     """Every combination of the values in `over`, with the other parameters as in `study`.
 
-    Its tasks are numbered: first the theory of each point, then each point's simulated trials.
+    Its tasks are numbered: first the `predictions`, one a point, then each point's simulated trials.
     """
 
     def __init__(
@@ -54,20 +53,20 @@ class Grid:
         self.over = {name: _axis(study, name, values) for name, values in over.items()}
         self.shape = tuple(len(values) for values in self.over.values())
         points = math.prod(self.shape)
-        self._predictions = 0 if mode == "simulation" else points
-        self.size = self._predictions + (0 if mode == "theory" else points * self.trials)
+        self.predictions = 0 if mode == "simulation" else points
+        self.size = self.predictions + (0 if mode == "theory" else points * self.trials)
         if self.size > MOST_TASKS:
             raise InputError(
                 f"This grid needs {self.size:,} evaluations, and the most is {MOST_TASKS:,}. "
                 "Use fewer values or trials, or split it."
             )
-        if not any(self._points()):
+        if not any(self.points()):
             study.replace(**self.task(0).changes)  # Raises, with the reason.
 
     def task(self, number: int) -> Task:
-        side: Side = "theory" if number < self._predictions else "simulation"
+        side: Side = "theory" if number < self.predictions else "simulation"
         point, trial = (
-            (number, 0) if side == "theory" else divmod(number - self._predictions, self.trials)
+            (number, 0) if side == "theory" else divmod(number - self.predictions, self.trials)
         )
         places = np.unravel_index(point, self.shape)
         changes = {name: self.over[name][i] for name, i in zip(self.over, places, strict=True)}
@@ -91,96 +90,15 @@ class Grid:
             for number, outcome in results:
                 outcomes[number] = outcome
                 advance(1)
-        return self.dataset(outcomes)
+        return to_dataset(self, outcomes)
 
-    def dataset(self, outcomes: Mapping[int, Outcome]) -> "xr.Dataset":
-        """Outcomes by task number, laid out with one dimension for each swept parameter.
-
-        Each quantity is a variable, NaN where there is none; simulated ones also have the dimension
-        "trial". `status` is done, diverged, failed, crashed or pending. `reason` explains a failure
-        or a NaN. With both sides present, the theory's variables start with "theory_".
-        """
-        import xarray as xr
-
-        units = {row.name: row.unit for row in self.study.describe()}
-        fixed = self.study.model_dump(mode="json", exclude=set(self.over))
-        dataset = xr.Dataset(
-            coords={name: (name, v, {"units": units[name]}) for name, v in self.over.items()},
-            attrs={
-                "study": self.study.name,
-                "mode": self.mode,
-                "over": json.dumps(list(self.over)),
-                "parameters": json.dumps(fixed),
-                "base_seed": self.seed,
-                "threads": self.threads,
-            },
-        )
-        ordered = [outcomes.get(number, _PENDING) for number in range(self.size)]
-        if self.mode != "theory":
-            dataset.coords["trial"] = np.arange(self.trials)
-            self._add(dataset, "simulation", ordered[self._predictions :])
-            seeds = [
-                point_seed(self.seed, point, trial) if point else 0
-                for point in self._points()
-                for trial in range(self.trials)
-            ]
-            dataset["seed"] = ((*self.over, "trial"), np.reshape(seeds, (*self.shape, self.trials)))
-        if self.mode != "simulation":
-            self._add(dataset, "theory", ordered[: self._predictions])
-        return dataset
-
-    def outcomes(self, dataset: "xr.Dataset") -> dict[int, Outcome]:
-        """The finished outcomes that `dataset` was made from."""
-        found = {}
-        for side, first in (("theory", 0), ("simulation", self._predictions)):
-            columns = {
-                variable.attrs["holds"]: variable.to_numpy().ravel().tolist()
-                for variable in dataset.filter_by_attrs(side=side).values()
-            }
-            for number, row in enumerate(zip(*columns.values(), strict=True), first):
-                values = dict(zip(columns, row, strict=True))
-                status, reason = values.pop("status"), values.pop("reason")
-                warnings = tuple(filter(None, [values.pop("warning", "")]))
-                numbers = {name: None if math.isnan(v) else v for name, v in values.items()}
-                if status != "pending":
-                    ran = status == "done" or any(v is not None for v in numbers.values())
-                    quantities = numbers if ran else {}
-                    found[number] = Outcome(status, reason, quantities, {}, warnings)
-        return found
-
-    def _points(self) -> Iterator[Study | None]:
+    def points(self) -> Iterator[Study | None]:
         """The study at each point; None where the values do not go together."""
         for values in itertools.product(*self.over.values()):
             point = None
             with suppress(InputError):
                 point = self.study.replace(**dict(zip(self.over, values, strict=True)))
             yield point
-
-    def _add(self, dataset: "xr.Dataset", side: Side, outcomes: Sequence[Outcome]) -> None:
-        dimensions = (*self.over, "trial") if side == "simulation" else tuple(self.over)
-        shape = [dataset.sizes[name] for name in dimensions]
-
-        def put(name: str, values: list[Any], kind: type, **attributes: str) -> None:
-            attributes |= {"side": side, "holds": name}
-            is_second = side == "theory" and self.mode == "both"
-            key = f"{side}_{name}" if is_second or name in dataset.variables else name
-            dataset[key] = (dimensions, np.array(values, dtype=kind).reshape(shape), attributes)
-
-        found = dict.fromkeys(name for outcome in outcomes for name in outcome.quantities)
-        for name in found or self.study.units:
-            values = [outcome.quantities.get(name) for outcome in outcomes]
-            put(name, values, float, units=self.study.units[name])
-        put("status", [outcome.status for outcome in outcomes], object)
-        put("reason", [_explanation(outcome) for outcome in outcomes], object)
-        if any(outcome.warnings for outcome in outcomes):
-            put("warning", [" ".join(outcome.warnings) for outcome in outcomes], object)
-
-
-def _explanation(outcome: Outcome) -> str:
-    names: dict[str, list[str]] = {}
-    for name, note in outcome.notes.items():
-        names.setdefault(note, []).append(name)
-    return outcome.reason or "; ".join(f"{', '.join(v)}: {note}" for note, v in names.items())
 
 
 def _axis(study: Study, name: str, values: Iterable[Any]) -> list[Any]:

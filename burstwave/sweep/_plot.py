@@ -15,7 +15,7 @@ _Sides = dict[str, "xr.DataArray"]
 
 
 def plot(dataset: "xr.Dataset", quantity: str | None = None, ax: "Axes | None" = None) -> "Axes":
-    """Draw a quantity (by default the first) over the one or two parameters that vary.
+    """Draw a quantity, by default the first with any value, over one or two parameters.
 
     Over one, theory is a line, and NEST is the mean of the trials with its standard error. Two
     numeric parameters give a map, with theory as contours if there is a simulation too. Trials
@@ -23,7 +23,8 @@ def plot(dataset: "xr.Dataset", quantity: str | None = None, ax: "Axes | None" =
     """
     quantities = [v for v in dataset.data_vars.values() if "units" in v.attrs]
     known = list(dict.fromkeys(v.attrs["holds"] for v in quantities))
-    quantity = quantity or known[0]
+    filled = (v.attrs["holds"] for v in quantities if v.notnull().any())
+    quantity = quantity or next(filled, known[0])
     if quantity not in known:
         raise InputError(f"This sweep has no quantity {quantity!r}. {suggest(quantity, known)}")
     swept = [str(name) for name in quantities[0].dims if name != "trial"]

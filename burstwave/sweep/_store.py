@@ -12,8 +12,10 @@ from burstwave.errors import InputError
 from burstwave.progress import say
 from burstwave.results import storage
 from burstwave.studies._grid import Grid
+from burstwave.studies._grid_dataset import to_dataset, to_outcomes
 from burstwave.studies._tasks import Outcome
 from burstwave.sweep._journal import Journal
+from burstwave.text import as_path
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -23,7 +25,7 @@ FORMAT_VERSION = 1
 
 def load(path: str | os.PathLike[str]) -> "xr.Dataset":
     """Read the dataset that `run` saved. Points that it had not reached are "pending"."""
-    if not Path(path).exists() and _journal_of(Path(path)).exists():
+    if not as_path(path).exists() and _journal_of(as_path(path)).exists():
         raise InputError(f"The sweep for {path} has not finished. Run it again to finish it.")
     return storage.load_dataset(path, "sweep", FORMAT_VERSION)
 
@@ -34,13 +36,14 @@ class Store:
     def __init__(self, grid: Grid, path: str | os.PathLike[str] | None) -> None:
         self.outcomes: dict[int, Outcome] = {}
         self._grid, self._definition = grid, _definition(grid)
-        self._path = None if path is None else Path(path)
+        self._path: Path | None = None
         self._journal: Journal | None = None
         self._saved: xr.Dataset | None = None
         self._journal_matters = False
-        if self._path is None:
+        if path is None:
             return
-        storage.require_writable(self._path)
+        storage.require_writable(path)
+        self._path = as_path(path)
         with self._writing():
             self._journal = Journal(_journal_of(self._path))
         self._journal_matters = bool(self._journal.records)
@@ -70,7 +73,7 @@ class Store:
         if self._saved is not None and not self._journal_matters:
             return self._saved
         heading = {name: json.dumps(value) for name, value in self._heading().items()}
-        dataset = self._grid.dataset(self.outcomes).assign_attrs(
+        dataset = to_dataset(self._grid, self.outcomes).assign_attrs(
             format="burstwave sweep", format_version=FORMAT_VERSION, **heading
         )
         if self._path is not None:
@@ -101,7 +104,7 @@ class Store:
                 self._saved = load(path)
                 attributes = self._saved.attrs
                 self._require_same(path, {k: json.loads(attributes[k]) for k in self._heading()})
-                self.outcomes = self._grid.outcomes(self._saved)
+                self.outcomes = to_outcomes(self._grid, self._saved)
             source = journal.path
             if journal.records:
                 self._require_same(journal.path, journal.records[0])

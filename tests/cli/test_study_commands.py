@@ -40,6 +40,12 @@ def test_theory_prints_one_object_and_warns_on_standard_error(command, tmp_path)
     assert "use spiking_speed" in err
 
 
+def test_unset_takes_back_a_value_of_the_file(command, tmp_path):
+    (tmp_path / "mine.toml").write_text("dt = 0.01\n")
+    _, out, _ = command("theory smooth-wave --params=mine.toml --set=dt=unset --json")
+    assert json.loads(out)["parameters"]["dt"] is None
+
+
 def test_no_wave_is_an_answer(command):
     status, out, _ = command("theory smooth-wave --set v_h=-50 --json")
     assert status == 0
@@ -61,6 +67,12 @@ def test_no_wave_is_an_answer(command):
         ("simulate smooth-wave --seed -1", "seed"),
         ("simulate smooth-wave --out .", "folder"),
         ("simulate smooth-wave --plot wave.txt", ".png"),
+        ("simulate smooth-wave --out results/", "folder"),
+        ("simulate smooth-wave --out wave.csv", "Name it wave.nc"),
+        ("theory smooth-wave --set v_h=-57 g=0.2", "as in --set g=0.2"),
+        ("theory smooth-wave --json g=0.2", "as in --set g=0.2"),
+        ("theory smooth-wave --set v_h=-57,g=0.2", "its own --set"),
+        ("sweep smooth-wave --over g=1,2 C=0:1:3 --out s.nc", "as in --over C=0:1:3"),
         ("validate smooth-wave --set alpha=-1", "alpha"),
     ],
 )

@@ -5,8 +5,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 from burstwave import InputError
-from burstwave.measure.analysis import analyze
-from burstwave.measure.spikes import Spikes
+from burstwave.measure import Spikes, analyze, plot_raster
 
 ALWAYS = {"cells": 1, "duration": 1000, "bursts": 0, "isolated_spikes": 0}
 
@@ -77,6 +76,21 @@ def test_doubtful_data_is_pointed_out():
     assert all(
         part in warnings for part in ("not stated", "1 spikes repeat", "Check the time unit")
     )
+
+
+def test_a_window_that_misses_the_recording_is_pointed_out():
+    [beyond] = analyze(Spikes([5, 50], span=(0, 100)), stop=1000).quantities.warnings
+    assert "only from 0 to 100 ms" in beyond
+    [in_seconds] = analyze(Spikes([500, 9000]), stop=10).quantities.warnings
+    assert "0 of the 2 spikes" in in_seconds
+
+
+def test_a_raster_has_a_colour_for_each_population():
+    spikes = Spikes([1, 2, 3], [0, 1, 2], populations=["$\\bad{$", "I", "I"])
+    ax = plot_raster(spikes, Figure().add_subplot())
+    ax.figure.draw_without_rendering()
+    assert [line.get_xdata().tolist() for line in ax.lines] == [[1], [2, 3]]
+    assert ax.lines[0].get_color() != ax.lines[1].get_color()
 
 
 @pytest.mark.parametrize("times", [[], [0.0], [3.0, 3.0], [1.0, 5.0, 20.0]])

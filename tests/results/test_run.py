@@ -80,6 +80,14 @@ def assert_same(loaded, run):
     assert dict(loaded.quantities) == {"a": 0.1 + 0.2, "b": None}
 
 
+def test_a_tilde_is_the_home_folder(run, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    run.save("~/run.nc")
+    assert list(tmp_path.rglob("*.nc")) == [tmp_path / "home" / "run.nc"]
+    assert Run.load("~/run.nc").seed == run.seed
+
+
 def test_a_failed_save_keeps_the_older_file(run, tmp_path):
     path = tmp_path / "run.nc"
     run.save(path)
@@ -100,6 +108,7 @@ def test_foreign_damaged_and_newer_files_are_refused(run, tmp_path):
         Run.load(path)
     for dataset, message in [
         (run.traces, "not a burstwave run"),
+        (run.to_dataset().assign_attrs(format="burstwave sweep"), "sweep, not a run"),
         (run.to_dataset().drop_vars("spike_time"), "damaged"),
         (run.to_dataset().assign_attrs(format_version=99), "Upgrade burstwave"),
     ]:

@@ -128,6 +128,12 @@ def test_plots_show_the_datasets_own_numbers(toy):
         sweep.plot(found, "rat")
 
 
+def test_the_plot_passes_over_a_quantity_that_is_nowhere_found(toy):
+    found = sweep.run(toy(), {"drive": [1, 2]}, mode="theory", workers=0)
+    found["rate"][:] = np.nan
+    assert sweep.plot(found, ax=Figure().add_subplot()).get_ylabel() == "interval (ms)"
+
+
 def test_the_command_writes_every_output(start_sweep, tmp_path):
     process = start_sweep(
         "--over drive=0:0.3:4 --over fault=none,raises --mode theory --workers 1 "

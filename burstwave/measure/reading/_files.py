@@ -12,6 +12,7 @@ from burstwave.measure.reading._recordings import read_nix, read_nwb
 from burstwave.measure.reading._tables import Options, Tables
 from burstwave.measure.spikes import Spikes
 from burstwave.results import Run
+from burstwave.text import as_path
 
 _MOST_CELLS = 100_000_000
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -35,7 +36,7 @@ def read_spikes(
     is a table of cells and their positions. `size` counts the cells, since a table does not show
     the silent ones. `encoding` is the code page of a file that is neither Unicode nor cp1252.
     """
-    files = [Path(path) for path in paths]
+    files = [as_path(path) for path in paths]
     if not files:
         raise InputError("Name at least one file of spikes.")
     if len({file.resolve() for file in files}) < len(files):
