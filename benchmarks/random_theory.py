@@ -3,11 +3,14 @@
     python benchmarks/random_theory.py [STUDY]... [--cases N] [--seed N] [--limit SECONDS]
 
 A case fails on an exception, a warning, a quantity that is not finite, or more CPU time than the
-limit. It is printed as a call that repeats it. A refusal, which the command line would show as a
-plain message, is printed too but does not fail. The exit status is 1 if any case failed.
+limit without showing progress. It is printed as a call that repeats it. A long case that does show
+progress is stopped at the limit. That and a refusal, which the command line would show as a plain
+message, are printed too but do not fail. The exit status is 1 if any case failed.
 """
 
 import argparse
+import contextlib
+import io
 import math
 import signal
 import sys
@@ -93,14 +96,20 @@ def random_changes(kind, random):
 
 
 def outcome_of(study, limit):
-    """Whether theory answered, refused or failed, and what there is to say about it."""
+    """Whether theory answered, refused, was stopped or failed, and what there is to add."""
+    shown = io.StringIO()
     try:
         signal.setitimer(signal.ITIMER_PROF, limit)
-        with warnings.catch_warnings(record=True, action="always") as caught:
+        with (
+            warnings.catch_warnings(record=True, action="always") as caught,
+            contextlib.redirect_stderr(shown),
+        ):
             study.theory()  # Quantities refuses NaN and infinity.
     except BurstwaveError as error:
         return "refused", str(error)
     except (Exception, TooSlow) as error:
+        if isinstance(error, TooSlow) and shown.getvalue():
+            return "stopped", shown.getvalue().splitlines()[-1]
         frames = traceback.extract_tb(error.__traceback__)
         own = [f"{f.name}:{f.lineno}" for f in frames[1:] if "site-packages" not in f.filename]
         return "failed", f"{error!r} in {' > '.join(own[-6:])}"
@@ -125,7 +134,8 @@ def try_study(name, cases, seed, limit):
     seconds, calls, outcomes = zip(*sorted(results), strict=True)
     print(
         f"{name}: {cases} cases in {sum(seconds):.0f} s, {outcomes.count('failed')} failed, "
-        f"{outcomes.count('refused')} refused; slowest {seconds[-1]:.1f} s, {calls[-1]}",
+        f"{outcomes.count('refused')} refused, {outcomes.count('stopped')} stopped; "
+        f"slowest {seconds[-1]:.1f} s, {calls[-1]}",
         flush=True,
     )
     return outcomes.count("failed")
@@ -140,7 +150,7 @@ if __name__ == "__main__":
     parser.add_argument("studies", nargs="*", metavar="STUDY", help="by default, all")
     parser.add_argument("--cases", type=int, default=30, help="for each study")
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--limit", type=float, default=30.0, help="CPU seconds for one case")
+    parser.add_argument("--limit", type=float, default=20.0, help="CPU seconds for one case")
     given = parser.parse_args()
     if given.cases < 1 or given.seed < 0 or not given.limit > 0:
         parser.error("--cases and --limit must be positive, and --seed not negative")

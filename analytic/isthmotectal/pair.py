@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 
 from burstwave.analytic.isthmotectal import kernel
 from burstwave.parameters.isthmotectal import AdaptingCell, DoubleExponential, Loop
+from burstwave.progress import progress
 from burstwave.results import Absent
 
 Array = NDArray[np.float64]
@@ -33,6 +34,11 @@ class PairSolution:
 
 def solve_pair(loop: Loop) -> PairSolution | Absent:
     """Solve the pair of Shao et al. (2009), Fig. 5, from rest."""
+    with progress("Solving the pair", loop.duration - loop.onset) as advance:
+        return _solve(loop, advance)
+
+
+def _solve(loop: Loop, advance: Callable[[float], None]) -> PairSolution | Absent:
     cells, slopes = (loop.l10, loop.ipc), _equations(loop)
     sent = (kernel.jump(loop.forward), kernel.jump(loop.feedback))
     state = np.zeros(10)
@@ -56,9 +62,11 @@ def solve_pair(loop: Loop) -> PairSolution | Absent:
                 return Absent(f"the solver gave up at t = {now:.5g} ms", certain=False)
             crossings = _crossings(solver, slopes, cells)
         if not crossings:
+            advance(stop - now)
             now, state = stop, solver.y.copy()
             continue
         elapsed, sender = min(crossings)
+        advance(elapsed)
         now, state = now + elapsed, solver.dense_output()(elapsed)
         spikes[sender].append(now)
         state[_V[sender]] = cells[sender].V_reset

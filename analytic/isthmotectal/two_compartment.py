@@ -15,6 +15,7 @@ from scipy.integrate import ODEintWarning, odeint
 
 from burstwave.analytic.isthmotectal import kernel
 from burstwave.parameters.isthmotectal import GabaProtocol, TwoCompartmentCell
+from burstwave.progress import progress
 from burstwave.results import Absent
 
 Array = NDArray[np.float64]
@@ -22,6 +23,7 @@ Array = NDArray[np.float64]
 SPIKE_LEVEL = -20.0
 """A spike is an upward crossing of this potential (mV) in the dendrite."""
 _SAMPLE = 0.02  # ms
+_LONGEST_STRETCH = 1000.0  # ms, between reports of progress
 # Firing resumes as small oscillations grow, which amplifies the solver's error.
 _TOLERANCES = {"rtol": 1e-10, "atol": 1e-11, "mxstep": 2000}
 _PER_NANO = 1e-6  # From nS to mS, and from pA to µA.
@@ -44,21 +46,26 @@ def solve_two_compartment(
     model, events = _Model(cell), set(protocol.event_times)
     pulse = (protocol.start, round(protocol.start + protocol.pulse_length, 9))
     breaks = {0.0, protocol.duration, *events, *(pulse if protocol.pulse else ())}
+    breaks.update(np.arange(0, protocol.duration, _LONGEST_STRETCH).tolist())
     state = model.state_at(cell.V_rest)
     times, potentials = [np.zeros(1)], [state[np.newaxis, :2].copy()]
-    for start, end in pairwise(sorted(breaks)):
-        state[-1] += kernel.jump(cell.gaba) if start in events else 0.0
-        current = protocol.current + (protocol.pulse if pulse[0] <= start < pulse[1] else 0.0)
-        grid = np.linspace(0, end - start, math.ceil((end - start) / _SAMPLE) + 1)
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("error", ODEintWarning)
-                path = odeint(model.slopes, state, grid, (current,), **_TOLERANCES)
-        except (ODEintWarning, OverflowError):
-            return Absent(f"the solver gave up after t = {start:g} ms: too stiff", certain=False)
-        state = path[-1].copy()
-        times.append(start + grid[1:])
-        potentials.append(path[1:, :2])
+    with progress("Solving the two-compartment cell", protocol.duration) as advance:
+        for start, end in pairwise(sorted(breaks)):
+            state[-1] += kernel.jump(cell.gaba) if start in events else 0.0
+            current = protocol.current + (protocol.pulse if pulse[0] <= start < pulse[1] else 0.0)
+            grid = np.linspace(0, end - start, math.ceil((end - start) / _SAMPLE) + 1)
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("error", ODEintWarning)
+                    path = odeint(model.slopes, state, grid, (current,), **_TOLERANCES)
+            except (ODEintWarning, OverflowError):
+                return Absent(
+                    f"the solver gave up after t = {start:g} ms: too stiff", certain=False
+                )
+            state = path[-1].copy()
+            times.append(start + grid[1:])
+            potentials.append(path[1:, :2])
+            advance(end - start)
     time, (soma, dendrite) = np.concatenate(times), np.concatenate(potentials).T
     up = np.flatnonzero((dendrite[:-1] < SPIKE_LEVEL) & (dendrite[1:] >= SPIKE_LEVEL))
     fraction = (SPIKE_LEVEL - dendrite[up]) / np.diff(dendrite)[up]

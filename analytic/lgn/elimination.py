@@ -12,16 +12,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.linalg import lu_factor, lu_solve
+from scipy.linalg import get_lapack_funcs
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from burstwave.analytic.lgn.chain import Chain
 from burstwave.analytic.lgn.mesh import Array, Indices
 from burstwave.errors import SimulationError
+from burstwave.progress import progress
 
 Numbers = NDArray[Any]  # Real or complex.
 
 _MOST_DENSE_ENTRIES = 128
+_FACTORISING = 0.5  # Of the work; with the next, it only paces the progress bar.
+_USUAL_ITERATIONS = 15
 _RESTART = 1e-12
 """Each step, this share of the cells returns to rest, which makes the equilibrium unique."""
 
@@ -38,55 +41,100 @@ def stationary_state(chain: Chain, events: float) -> Array:
     """The state that a step with this input leaves unchanged."""
     if events == 0:
         return np.eye(1, chain.mesh.size, chain.resting_state).ravel()
-    system = Elimination(chain, events, 1 + _RESTART)
-    rest = np.searchsorted(system.entries, chain.resting_state)
-    even = np.full(system.entries.size, 1 / system.entries.size)
-
-    def imbalance(entering: Array) -> Array:
-        states, returning = system.sweep(entering)
-        returning[rest] += _RESTART * states.sum(axis=0)
-        # The last term fixes the total, which the balance leaves free.
-        return np.asarray(entering - returning + np.outer(even, entering.sum(axis=0)))
-
-    entering = np.maximum(_solve(imbalance, even), 0)
-    state = system.sweep(entering[:, None])[0][:, 0]
-    return np.asarray(state / state.sum())
+    with progress("Solving for the equilibrium", 1.0) as advance:
+        return Elimination(chain, events, 1 + _RESTART, advance).stationary(chain.resting_state)
 
 
 class Elimination:
-    """z − P, factorised row by row."""
+    """z − P, factorised row by row, for one solution. `advance` is told each share of the work."""
 
-    def __init__(self, chain: Chain, events: float, z: complex) -> None:
-        self._z, self._size = z, chain.mesh.size
-        self._rows, self.entries = _structure(chain)
+    def __init__(
+        self, chain: Chain, events: float, z: complex, advance: Callable[[float], None]
+    ) -> None:
+        self._z, self._size, self._advance = z, chain.mesh.size, advance
+        self._rows, self._entries = _structure(chain)
+        self._is_dense = self._entries.size <= _MOST_DENSE_ENTRIES
+        self._work_left = 1 - _FACTORISING
+        # SciPy's own wrappers cost as much as the solutions.
+        factorise, self._substitute = get_lapack_funcs(("getrf", "getrs"), dtype=type(z))
         self._kernels, self._factors = [], []
+        whole, cells = None, None
         for index, row in enumerate(self._rows):
-            kernel = chain.input.kernel(index, events)[row.cells, :-1].T
+            own = chain.input.kernel(index, events)
+            if own is not whole or row.cells != cells:  # With jumps, a side's rows share a kernel.
+                whole, cells, kernel = own, row.cells, own[row.cells, :-1].T.copy()
             self._kernels.append(kernel)
-            self._factors.append(
-                None
-                if row.stays is None
-                else lu_factor(z * np.eye(kernel.shape[1]) - row.stays @ kernel, check_finite=False)
-            )
+            if row.stays is None:
+                self._factors.append(None)
+            else:
+                block = np.negative(row.stays @ kernel, dtype=type(z), order="F")
+                block[np.diag_indices_from(block)] += z
+                self._factors.append(factorise(block, overwrite_a=True)[:2])
+            advance(_FACTORISING / len(self._rows))
 
     def solve(self, source: Numbers) -> Numbers:
         """x, for b = `source`."""
-        returning = self.sweep(np.zeros((self.entries.size, 1)), source)[1][:, 0]
-        entering = _solve(lambda trial: trial - self.sweep(trial)[1], returning)
-        return self.sweep(entering[:, None], source)[0][:, 0]
+        count = self._entries.size
+        if self._is_dense:
+            states, returning = self._from_each_entry(source)
+            entering = np.linalg.solve(np.eye(count) - returning[:, 1:], returning[:, 0])
+            return np.asarray(states @ np.append(1, entering))
+        known = self._from_entries(np.zeros(count), source)[1]
+        entering = _iterate(lambda trial: trial - self._from_entries(trial)[1], known)
+        return self._from_entries(entering, source)[0]
 
-    def sweep(self, entering: Numbers, source: Numbers | None = None) -> tuple[Numbers, Numbers]:
-        """For each column of mass put in at the entries: the states it fills, and what returns."""
-        work = np.zeros((self._size + self.entries.size, entering.shape[1]), dtype=type(self._z))
-        work[self.entries] = entering
-        if source is not None:
-            work[: self._size] += source[:, None]
-        for row, kernel, factors in zip(self._rows, self._kernels, self._factors, strict=True):
-            mass = work[row.states]
-            mass[:] = lu_solve(factors, mass, check_finite=False) if factors else mass / self._z
+    def stationary(self, resting_state: int) -> Array:
+        """x of unit mass, where b is the share of it that returns to the resting state."""
+        count, rest = self._entries.size, np.searchsorted(self._entries, resting_state)
+        even = np.full(count, 1 / count)
+
+        def imbalance(entering: Array, states: Array, returning: Array) -> Array:
+            returning[rest] += _RESTART * states.sum(axis=0)
+            # The last term fixes the total, which the balance leaves free.
+            return np.asarray(entering - returning + entering.sum(axis=0) / count)
+
+        if self._is_dense:
+            states, returning = (part[:, 1:] for part in self._from_each_entry(0.0))
+            entering = np.linalg.solve(imbalance(np.eye(count), states, returning), even)
+            state = states @ np.maximum(entering, 0)
+        else:
+            entering = _iterate(lambda trial: imbalance(trial, *self._from_entries(trial)), even)
+            state = self._from_entries(np.maximum(entering, 0))[0]
+        return np.asarray(state / state.sum())
+
+    def _from_each_entry(self, source: Numbers | float) -> tuple[Numbers, Numbers]:
+        """A sweep with a column for the source, and then one for unit mass at each entry."""
+        count = self._entries.size
+        work = np.zeros((self._size + count, 1 + count), dtype=type(self._z), order="F")
+        work[: self._size, 0] = source
+        work[self._entries, 1 + np.arange(count)] = 1
+        return self._sweep(work, self._work_left)
+
+    def _from_entries(
+        self, entering: Numbers, source: Numbers | float = 0.0
+    ) -> tuple[Numbers, Numbers]:
+        """A sweep of the source together with this mass at the entries."""
+        work = np.zeros((self._size + entering.size, 1), dtype=type(self._z))
+        work[: self._size, 0] = source
+        work[self._entries, 0] += entering
+        states, returning = self._sweep(work, self._work_left / _USUAL_ITERATIONS)
+        return states[:, 0], returning[:, 0]
+
+    def _sweep(self, work: Numbers, share: float) -> tuple[Numbers, Numbers]:
+        """For each column of mass that is put in: the states it fills, and what returns."""
+        self._work_left -= share
+        # An entry's column is empty until the sweep reaches its row.
+        widths = 1 + np.searchsorted(self._entries, [row.states.stop for row in self._rows])
+        for row, kernel, factors, width in zip(
+            self._rows, self._kernels, self._factors, widths.tolist(), strict=True
+        ):
+            filled = work[:, :width]
+            mass = filled[row.states]
+            mass[:] = self._substitute(*factors, mass)[0] if factors else mass / self._z
             # As pairs of reals, so that the kernel is not copied into a complex one.
-            spread = (kernel @ mass.view(float)).view(work.dtype)
-            work[row.targets] += row.leaves @ spread
+            spread = (kernel @ np.ascontiguousarray(mass).view(float)).view(work.dtype)
+            filled[row.targets] += row.leaves @ spread
+            self._advance(share / len(self._rows))
         return work[: self._size], work[self._size :]
 
 
@@ -119,12 +167,9 @@ def _structure(chain: Chain) -> tuple[list[_Row], Indices]:
     return rows, entries
 
 
-def _solve(operator: Callable[[Numbers], Numbers], known: Numbers) -> Numbers:
-    size = known.size
-    if size <= _MOST_DENSE_ENTRIES:
-        return np.linalg.solve(operator(np.eye(size)), known)
-    # Diffusion, or a reset below v_h, makes entries too many to sweep one by one.
-    matrix = LinearOperator((size, size), lambda x: operator(x[:, None]), dtype=known.dtype)
+def _iterate(operator: Callable[[Numbers], Numbers], known: Numbers) -> Numbers:
+    """Diffusion, or a reset below v_h, makes entries too many to sweep one by one."""
+    matrix = LinearOperator((known.size, known.size), operator, dtype=known.dtype)
     solution, failed = gmres(matrix, known, rtol=1e-9, restart=200, maxiter=2)
     # Where cells are all but trapped in one row, rounding stops the residual a little earlier.
     if failed and np.linalg.norm(matrix @ solution - known) > 1e-3 * np.linalg.norm(known):

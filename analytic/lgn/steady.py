@@ -16,6 +16,7 @@ from burstwave.analytic.lgn.elimination import Elimination, stationary_state
 from burstwave.analytic.lgn.mesh import Array
 from burstwave.errors import InputError
 from burstwave.parameters.lgn import LGN, require_number
+from burstwave.progress import progress
 from burstwave.results import Absent
 
 _NUDGE = 1e-5  # Relative change of the input, for its derivative.
@@ -109,7 +110,9 @@ def frequency_response(
             f"A frequency of {bad[0]:g} Hz is outside 1e-06 to {highest:g} Hz. "
             "A larger refinement raises the upper limit."
         )
-    transfer, rough = (_transfer(chain, current, frequency) for chain in (fine, coarse))
+    with progress("Solving for the frequency response", frequency.size) as advance:
+        transfer = _transfer(fine, current, frequency, advance)
+    rough = _transfer(coarse, current, frequency, lambda _: None)
     return FrequencyResponse(
         frequency, np.abs(transfer), np.angle(transfer, deg=True), np.abs(transfer - rough)
     )
@@ -122,7 +125,9 @@ def _steady(chain: Chain, current: float) -> tuple[float, Callable[[], Density]]
     return 1000 * spikes / chain.mesh.dt, lambda: chain.density(spread)
 
 
-def _transfer(chain: Chain, current: float, frequencies: Array) -> Array:
+def _transfer(
+    chain: Chain, current: float, frequencies: Array, advance: Callable[[float], None]
+) -> Array:
     """The complex change of rate per unit of current, from the chain linearised in its input."""
     events, flow = chain.events(current), chain.flow
     state = stationary_state(chain, events)
@@ -132,7 +137,7 @@ def _transfer(chain: Chain, current: float, frequencies: Array) -> Array:
     transfer = []
     for frequency in frequencies:
         z = cmath.exp(2j * math.pi * frequency * chain.mesh.dt / 1000)
-        change = Elimination(chain, events, z).solve(flow.matrix @ push)
+        change = Elimination(chain, events, z, advance).solve(flow.matrix @ push)
         real, imaginary = (chain.drive(part, events) for part in (change.real, change.imag))
         spread = push + real[0] + 1j * imaginary[0]
         spikes = prompt + real[1] + 1j * imaginary[1] + (flow.early + flow.late / z) @ spread
