@@ -27,6 +27,15 @@ class BuildError(BurstwaveError, RuntimeError):
     exit_status = 3
 
 
+def require_kind(name: str, value: object, kind: type, source: str) -> None:
+    """Refuse an object of another class, and say where one of the right class comes from."""
+    if not isinstance(value, kind):
+        raise InputError(
+            f"{name} must be of the class {kind.__name__}, not {type(value).__name__}. "
+            f"{source} gives one."
+        )
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """The sentence that follows an unknown name: the nearest known one, or all of them."""
     names = list(known)

@@ -1,6 +1,7 @@
 """Results on standard output, as tables or JSON."""
 
 import json
+import math
 import os
 import shutil
 import sys
@@ -27,7 +28,16 @@ def show(text: str = "") -> None:
 
 
 def print_json(answer: Mapping[str, Any]) -> None:
-    show(json.dumps(answer, indent=2, allow_nan=False, default=float))
+    show(json.dumps(_finite(answer), indent=2, default=float))
+
+
+def _finite(value: Any) -> Any:
+    """With null for NaN and infinity, which JSON lacks."""
+    if isinstance(value, Mapping):
+        return {name: _finite(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -39,9 +39,7 @@ def print_json(dataset: "xr.Dataset") -> None:
     """The usual object, with nested lists over `coordinates`, in that order, for single values."""
 
     def nested(variable: "xr.DataArray") -> Any:
-        values = variable.to_numpy().astype(object)
-        values[variable.isnull().to_numpy()] = None
-        return values.tolist()
+        return variable.to_numpy().tolist()
 
     quantities = {str(name): v for name, v in dataset.data_vars.items() if "units" in v.attrs}
     reasons = {v.attrs["side"]: v for v in dataset.filter_by_attrs(holds="reason").values()}

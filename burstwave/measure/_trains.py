@@ -19,12 +19,20 @@ def checked(
     times: ArrayLike, cells: ArrayLike | None
 ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
     """Times and cells as arrays. Without `cells`, all spikes belong to cell 0."""
-    spike_times = np.asarray(times, dtype=float)
+    try:
+        spike_times = np.asarray(times, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(
+            "Give a flat list of times, and one cell for each spike: for instance run.spike_times "
+            "and run.spike_cells, or spikes.times and spikes.cells."
+        ) from None
     senders = np.zeros(spike_times.shape, np.int64) if cells is None else np.asarray(cells)
     if spike_times.ndim != 1 or spike_times.shape != senders.shape:
         raise InputError("Give a flat list of times, and one cell for each spike.")
     if not np.isfinite(spike_times).all():
         raise InputError("Spike times must be finite.")
+    if senders.dtype.kind == "f" and (np.abs(senders) < 2**53).all() and not (senders % 1).any():
+        senders = senders.astype(np.int64)  # As numpy.loadtxt gives them.
     if senders.size and (senders.dtype.kind not in "iu" or senders.min() < 0):
         raise InputError("Cells are whole numbers from 0.")
     return spike_times, senders.astype(np.int64, copy=False)
@@ -36,6 +44,16 @@ def checked_samples(
     times, values = np.asarray(time, dtype=float), np.asarray(trace, dtype=float)
     if times.ndim != 1 or times.shape != values.shape or not np.isfinite([times, values]).all():
         raise InputError("Give a flat list of times, and one finite value of the trace for each.")
+    return times, values
+
+
+def checked_even_samples(
+    time: ArrayLike, trace: ArrayLike
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    times, values = checked_samples(time, trace)
+    steps = np.diff(times)
+    if steps.size and not np.ptp(steps) < 1e-3 * steps.min():
+        raise InputError("The times must rise in even steps. Interpolate the trace first.")
     return times, values
 
 

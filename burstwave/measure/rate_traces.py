@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from burstwave.measure._trains import checked_samples
+from burstwave.measure._trains import checked_even_samples
 from burstwave.results import Absent
 
 Real = NDArray[np.float64]
@@ -34,7 +34,7 @@ def growth_rate(time: ArrayLike, trace: ArrayLike) -> float | Absent:
     `trace` is a noise-free deviation from an equilibrium, sampled at the evenly spaced `time`. The
     matrix pencil separates the modes, so the others need not have died.
     """
-    time, trace = checked_samples(time, trace)
+    time, trace = checked_even_samples(time, trace)
     every = 1 + time.size // _PENCIL_SAMPLES
     time, trace = time[::every], trace[::every]
     third = time.size // 3
@@ -62,7 +62,7 @@ def last_cycle(time: ArrayLike, trace: ArrayLike) -> Oscillation | Absent:
 
     A turn runs between upward crossings of the mid-level. There is none with under three turns.
     """
-    time, trace = checked_samples(time, trace)
+    time, trace = checked_even_samples(time, trace)
     if not trace.size:
         return Absent("the trace is empty", certain=False)
     late = trace[trace.size // 2 :]

@@ -90,7 +90,7 @@ class Spikes:
     def select(self, names: Iterable[Any] = (), *, population: str | None = None) -> Self:
         """Only the cells with these names, or of this population."""
         kept = np.ones(self.size, dtype=bool)
-        if wanted := [names] if isinstance(names, str) else [str(name) for name in names]:
+        if wanted := [str(name) for name in (names if _is_list(names) else [names])]:
             kept &= _among(wanted, self.names, "cell")
         if population is not None:
             if self.populations is None:
@@ -117,10 +117,14 @@ def as_spikes(source: Spikes | Run) -> Spikes:
         return Spikes.from_run(source)
     if not isinstance(source, Spikes):
         raise InputError(
-            f"Give a Run or Spikes, not a {type(source).__name__}. measure.Spikes(times, cells) "
+            f"Give a Run or Spikes, not {type(source).__name__}. measure.Spikes(times, cells) "
             "takes arrays, and measure.read_spikes takes files."
         )
     return source
+
+
+def _is_list(names: object) -> bool:
+    return isinstance(names, Iterable) and not isinstance(names, str)
 
 
 def _among(wanted: list[str], labels: NDArray[Any], kind: str) -> NDArray[np.bool_]:

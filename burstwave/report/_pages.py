@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 
 from burstwave import drawing
+from burstwave.errors import require_kind
 from burstwave.progress import progress
 from burstwave.report import wording
 from burstwave.results import storage
@@ -30,7 +31,9 @@ def write_report(
     """
     from burstwave.studies import Validation, Verdict
 
-    shown = [validations] if isinstance(validations, Validation) else list(validations)
+    shown = list(validations) if isinstance(validations, Iterable) else [validations]
+    for validation in shown:
+        require_kind("A report's content", validation, Validation, "study.validate()")
     with progress("Drawing figures", sum(len(v.plots) for v in shown)) as advance:
 
         def image(plot: "Plot") -> str:
@@ -60,8 +63,10 @@ def write_analysis(
     It has the figure, with the rate in bins of `bin_width` ms, the quantities, and a row for each
     of the first 2000 cells.
     """
+    from burstwave.measure import Analysis
     from burstwave.measure.plots import INCHES
 
+    require_kind("analysis", analysis, Analysis, "measure.analyze")
     figure = drawing.off_screen(lambda ax: analysis.plot(ax, bin_width=bin_width), (3, 1), INCHES)
     columns = (column[:_MOST_ROWS].tolist() for column in analysis.cells.values())
     rows = list(zip(*columns, strict=True))

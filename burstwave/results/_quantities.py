@@ -36,14 +36,14 @@ class Quantities(Mapping[str, float | None]):
         units: Mapping[str, str],
         warnings: tuple[str, ...] = (),
     ) -> None:
+        for name, value in values.items():
+            if name not in units:
+                raise InputError(f"The quantity {name!r} has no unit. Name it in `units`.")
+            if not isinstance(value, Absent) and (value is None or not math.isfinite(value)):
+                raise ValueError(f"{name} = {value}: a quantity is finite, or Absent(reason).")
         self._values = {k: v if isinstance(v, Absent) else float(v) for k, v in values.items()}
-        for name in (name for name in values if name not in units):
-            raise InputError(f"The quantity {name!r} has no unit. Name it in `units`.")
         self._units = {name: units[name] for name in values}
         self._warnings = warnings
-        for name, value in self.items():
-            if value is not None and not math.isfinite(value):
-                raise ValueError(f"{name} = {value}: a quantity is finite, or Absent.")
 
     @property
     def units(self) -> Mapping[str, str]:

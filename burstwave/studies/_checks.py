@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+from burstwave.errors import require_kind
+from burstwave.results import Absent
+
 
 class Verdict(StrEnum):
     """What a check finds: "agrees", "disagrees" or "theory does not apply"."""
@@ -53,6 +56,9 @@ class Check:
     paper: float | None = None
     note: str = ""
 
+    def __post_init__(self) -> None:
+        _tidy(self, "theory", "simulation")
+
     @property
     def verdict(self) -> Verdict:
         """Does not apply if an assumption is violated; otherwise as the tolerance decides."""
@@ -84,7 +90,18 @@ class PaperComparison:
     tolerance: Tolerance
     note: str = ""
 
+    def __post_init__(self) -> None:
+        _tidy(self, "ours")
+
     @property
     def reproduced(self) -> bool:
         """Whether ours is within the tolerance of the paper's."""
         return self.tolerance.admits(self.paper, self.ours)
+
+
+def _tidy(row: Check | PaperComparison, *numbers: str) -> None:
+    """Theory and measures answer with an Absent, which a row holds as None and a note."""
+    require_kind("tolerance", row.tolerance, Tolerance, "Tolerance(relative=0.01, reason=...)")
+    for name in numbers:
+        if isinstance(value := getattr(row, name), Absent):
+            vars(row).update({name: None, "note": row.note or value.reason})

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from burstwave.drawing import new_axes
-from burstwave.errors import InputError
+from burstwave.errors import InputError, require_kind
 from burstwave.parameters import Parameters
 from burstwave.results import Absent, Quantities, Run
 from burstwave.studies import _drawing
@@ -72,6 +72,7 @@ class Study(Parameters):
         The same `seed` and number of `threads` give the same spikes.
         """
         run = self._simulate(seed, threads)
+        require_kind("What _simulate returns", run, Run, "Network.run")
         added: dict[str, Any] = {
             "study": self.name,
             "parameters": self.model_dump(mode="json"),

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from burstwave.drawing import COLOURS, GREY, new_axes
-from burstwave.errors import InputError, suggest
+from burstwave.errors import InputError, require_kind, suggest
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -21,6 +21,9 @@ def plot(dataset: "xr.Dataset", quantity: str | None = None, ax: "Axes | None" =
     numeric parameters give a map, with theory as contours if there is a simulation too. Trials
     without a value are left out of the mean. Narrow a larger sweep with `dataset.sel` first.
     """
+    import xarray as xr
+
+    require_kind("A sweep", dataset, xr.Dataset, "sweep.run or sweep.load")
     quantities = [v for v in dataset.data_vars.values() if "units" in v.attrs]
     known = list(dict.fromkeys(v.attrs["holds"] for v in quantities))
     filled = (v.attrs["holds"] for v in quantities if v.notnull().any())

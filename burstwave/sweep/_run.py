@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def run(
-    study: Study | str,
+    study: Study | type[Study] | str,
     over: Mapping[str, Iterable[Any]],
     *,
     mode: Mode = "simulation",
@@ -33,7 +33,7 @@ def run(
 ) -> "xr.Dataset":
     """Evaluate `study` at every combination of the values in `over`.
 
-    `study` is a study or its name, and `over` maps parameters' names to lists of values. `mode` is
+    `study` is a study, its class or its name, and `over` maps parameters' names to lists of values. `mode` is
     "simulation", "theory" or "both". Each point is simulated `trials` times, on `threads` threads,
     with seeds that depend only on `seed`, the point's parameters and the trial.
 
@@ -51,7 +51,10 @@ def run(
         raise InputError(
             "Give workers or a scheduler, not both: a Dask cluster has its own workers."
         )
-    base = find(study)() if isinstance(study, str) else study
+    chosen = find(study) if isinstance(study, str) else study
+    base = chosen() if isinstance(chosen, type) else chosen
+    if not isinstance(over, Mapping):
+        raise InputError('over must map names to values, as in {"g": [0.1, 0.2]}.')
     grid = Grid(base, over, mode=mode, trials=trials, seed=seed, threads=threads)
     count = grid.worker_count(workers, grid.size)
     with closing(Store(grid, out)) as store:

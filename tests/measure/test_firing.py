@@ -52,3 +52,9 @@ def test_a_regular_train_has_a_cv_of_0():
 def test_senseless_bins_are_refused(width):
     with pytest.raises(InputError, match="Bins of"):
         firing.histogram([1], width, window=(0, 1e6))
+
+
+def test_cells_may_be_whole_floats_as_a_text_file_gives_them():
+    assert firing.firing_rates([1, 2, 3], [1.0, 0.0, 1.0], window=(0, 1000)).tolist() == [1, 2]
+    with pytest.raises(InputError, match="whole numbers"):
+        firing.firing_rates([1], [0.5], window=(0, 1000))

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from burstwave import InputError
 from burstwave.measure import rate_traces
 
 TIME = np.linspace(0, 100, 2001)
@@ -42,3 +43,10 @@ def test_traces_without_the_feature_say_so():
     assert "too small" in rate_traces.growth_rate(TIME, 0 * TIME).reason
     assert "no ray" in rate_traces.approach_time(TIME, still).reason
     assert "round the origin" in rate_traces.cycle_radius(TIME, still).reason
+
+
+def test_unevenly_spaced_samples_are_refused():
+    time = np.geomspace(1, 100, 200)
+    for measure in (rate_traces.growth_rate, rate_traces.last_cycle):
+        with pytest.raises(InputError, match="even steps"):
+            measure(time, np.sin(time))

@@ -36,6 +36,8 @@ def read_spikes(
     is a table of cells and their positions. `size` counts the cells, since a table does not show
     the silent ones. `encoding` is the code page of a file that is neither Unicode nor cp1252.
     """
+    if not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise InputError("Give each file as an argument of its own: read_spikes(*paths).")
     files = [as_path(path) for path in paths]
     if not files:
         raise InputError("Name at least one file of spikes.")
