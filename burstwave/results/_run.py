@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Self, cast
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT_VERSION = 1
+_Value = TypeVar("_Value")
 
 
 def _no_traces() -> "xr.Dataset":
@@ -25,21 +26,31 @@ def _no_traces() -> "xr.Dataset":
     return xr.Dataset()
 
 
-class _BuiltWhenRead:
-    """A field that holds a dataset, or until first read a function that makes it.
+def _versions() -> Mapping[str, str]:
+    return dict(storage.versions())
 
-    Importing xarray takes longer than a small run, whose traces are often never read.
+
+class _BuiltWhenRead(Generic[_Value]):
+    """A field that holds its value, or until first read a function that makes it.
+
+    Importing xarray can take longer than a small run, whose traces are often never read.
     """
 
-    def __get__(self, run: "Run | None", owner: type) -> "xr.Dataset":
-        if run is None:
-            return cast("xr.Dataset", _no_traces)  # The dataclass is asking for the default.
-        if callable(traces := vars(run)["traces"]):
-            traces = vars(run)["traces"] = traces()
-        return cast("xr.Dataset", traces)
+    def __init__(self, default: Callable[[], _Value]) -> None:
+        self._default = default
 
-    def __set__(self, run: "Run", traces: "xr.Dataset | Callable[[], xr.Dataset]") -> None:
-        vars(run)["traces"] = traces
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, run: "Run | None", owner: type) -> _Value:
+        if run is None:
+            return cast(_Value, self._default)  # The dataclass is asking for the default.
+        if callable(value := vars(run)[self._name]):
+            value = vars(run)[self._name] = value()
+        return cast(_Value, value)
+
+    def __set__(self, run: "Run", value: _Value | Callable[[], _Value]) -> None:
+        vars(run)[self._name] = value
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -67,11 +78,11 @@ class Run:
     ranks: int = 1
     cells: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     position_unit: str = ""
-    traces: _BuiltWhenRead = _BuiltWhenRead()
+    traces: _BuiltWhenRead["xr.Dataset"] = _BuiltWhenRead(_no_traces)
     study: str = ""
     parameters: Mapping[str, Any] = field(default_factory=dict)
     quantities: Quantities = field(default_factory=lambda: Quantities({}, {}))
-    versions: Mapping[str, str] = field(default_factory=lambda: dict(storage.versions()))
+    versions: _BuiltWhenRead[Mapping[str, str]] = _BuiltWhenRead(_versions)
 
     def train(self, cell: int) -> NDArray[np.float64]:
         """The spike times (ms) of one cell."""
@@ -149,7 +160,7 @@ class Run:
         return run
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"traces": self.traces}
+        return vars(self) | {"traces": self.traces, "versions": self.versions}
 
     def __repr__(self) -> str:
         return (

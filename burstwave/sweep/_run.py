@@ -33,13 +33,13 @@ def run(
 ) -> "xr.Dataset":
     """Evaluate `study` at every combination of the values in `over`.
 
-    `study` is a study, its class or its name, and `over` maps parameters' names to lists of values. `mode` is
-    "simulation", "theory" or "both". Each point is simulated `trials` times, on `threads` threads,
-    with seeds that depend only on `seed`, the point's parameters and the trial.
+    `study` is a study, its class or its name, and `over` maps parameters' names to lists of values.
+    `mode` is "simulation", "theory" or "both". Each point is simulated `trials` times, on `threads`
+    threads, with seeds that depend only on `seed`, the point's parameters and the trial.
 
-    The xarray dataset has a dimension for each swept
-    parameter, and "trial" if simulated. Each quantity is a variable, NaN where there is none;
-    `status` and `reason` say why. In mode "both", the theory's variables start with "theory_".
+    The xarray dataset has a dimension for each swept parameter, and "trial" if simulated. Each
+    quantity is a variable, NaN where there is none; `status` and `reason` say why. In mode "both",
+    the theory's variables start with "theory_".
 
     With `out`, points are saved as they finish, and the same call resumes after an interruption.
     `retry_failed` also does again the points that failed, diverged or crashed.

@@ -18,7 +18,7 @@ from burstwave.measure.reading import _headings as headings
 from burstwave.measure.reading._layout import Choices, Layout, find_layout, is_remark
 from burstwave.measure.reading._rows import BadRow, CellKeys, read_rows
 from burstwave.measure.spikes import Spikes
-from burstwave.text import LEGACY_ENCODING, is_guessed, open_text, tidy
+from burstwave.text import LEGACY_ENCODING, folded, is_guessed, open_text, tidy
 
 _LINES_SAMPLED = 20_000  # Where the decimal mark must show itself.
 _NEST_HEADERS = (["sender", "time_ms"], ["sender", "time_step", "time_offset"])
@@ -58,10 +58,8 @@ class Tables:
         is_gdf, choices = path.suffix.lower() == ".gdf", self._options.choices
         with self._opened(path) as (file, top):
             if not top:
-                if path.suffix.lower() not in (
-                    ".dat",
-                    ".gdf",
-                ):  # NEST's silent threads leave these.
+                # NEST's silent threads leave empty files.
+                if path.suffix.lower() not in (".dat", ".gdf"):
                     self._warnings.append(f"{path} is empty.")
                 return
             if is_gdf and not (choices.value_column or choices.cell_column):
@@ -123,6 +121,8 @@ class Tables:
         files = np.split(cells[:count], np.cumsum([len(times) for times in self._times[:-1]]))
         if len(files) > 2 and sum(map(_active, files)) > _active(cells[:count]):
             self._warnings.append("Some cells are in several files. Their spikes are merged.")
+        if alike := _alike(names):
+            self._warnings.append(f"{alike[0]!r} and {alike[1]!r} are read as different cells.")
         owners = cells[count + len(self._silent) :]
         return Spikes(
             np.concatenate(self._times),
@@ -187,6 +187,15 @@ class Tables:
                 "its times are in steps, whose length it does not state. Give --dt, in ms."
             )
         return self._options.dt
+
+
+def _alike(names: NDArray[Any]) -> tuple[str, str] | None:
+    """Two names that differ only as a slip in typing would make them."""
+    seen: dict[str, str] = {}
+    for name in names.tolist() if names.dtype == object else ():
+        if (first := seen.setdefault(folded(name).rstrip("."), name)) != name:
+            return first, name
+    return None
 
 
 def _active(cells: NDArray[np.int64]) -> int:

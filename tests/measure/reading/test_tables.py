@@ -193,3 +193,11 @@ def test_positions_come_from_a_column_or_a_table_and_bring_silent_cells(read, tm
     with pytest.raises(InputError, match="Cell b is given two"):
         read("cell,t_ms,position\nb,1,5\nb,4,6\n")
     assert read("cell,t_ms\nb,1\n", size=4).size == 4
+
+
+@pytest.mark.parametrize("slip", ["IPC", "Ipc.", "Ｉｐｃ"])
+def test_names_that_differ_by_a_slip_stay_apart_with_a_warning(tmp_path, slip):
+    (path := tmp_path / "s.csv").write_text(f"cell,time_ms\nIpc,1\n{slip},2\nL10,3\n", "utf-8")
+    spikes = read_spikes(path)
+    assert spikes.size == 3
+    assert ["different cells" in warning for warning in spikes.warnings] == [True]
