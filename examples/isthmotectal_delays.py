@@ -12,15 +12,16 @@ import sympy
 from matplotlib.figure import Figure
 
 from burstwave.analytic import delays
-from burstwave.measure.rate_traces import growth_rate, last_cycle
-from burstwave.sim.delays import as_wired, run_rate_network
+from burstwave.measure import growth_rate, last_cycle
+from burstwave.parameters import DiscreteDelays, GammaDelay, RateNetwork, UniformDelay
+from burstwave.sim import as_wired, run_rate_network
 
 NAMES = ("L10", "Ipc", "Imc")
-L10_TO_IPC = delays.GammaDelay(mean=6.5, variance=1.4**2)
-L10_TO_IMC = delays.GammaDelay(mean=5.2, variance=0.9**2)
-IMC_TO_IPC = delays.GammaDelay(mean=3.9, variance=1.1**2)
-IPC_TO_L10 = delays.UniformDelay.between(6, 8)  # Five cells, of which only the range is given.
-IMC_TO_L10 = delays.DiscreteDelays(delays=(3, 6))  # Two cells.
+L10_TO_IPC = GammaDelay(mean=6.5, variance=1.4**2)
+L10_TO_IMC = GammaDelay(mean=5.2, variance=0.9**2)
+IMC_TO_IPC = GammaDelay(mean=3.9, variance=1.1**2)
+IPC_TO_L10 = UniformDelay.between(6, 8)  # Five cells, of which only the range is given.
+IMC_TO_L10 = DiscreteDelays(delays=(3, 6))  # Two cells.
 MEASURED = [
     [None, IPC_TO_L10, IMC_TO_L10],
     [L10_TO_IPC, None, IMC_TO_IPC],
@@ -37,7 +38,7 @@ DRIVE = 2.0
 def circuit(inhibition, drive, kernels=MEASURED):
     """Imc inhibits L10 with this strength, and the retina drives L10."""
     weights = [[0, 0.5, -inhibition], [1.5, 0, -0.5], [1.5, 0, 0]]
-    return delays.RateNetwork(weights, kernels, tau=TAU, inputs=(drive, 0, 0), gain=GAIN)
+    return RateNetwork(weights, kernels, tau=TAU, inputs=(drive, 0, 0), gain=GAIN)
 
 
 figure = Figure(figsize=(11, 3.6), layout="constrained")

@@ -1,24 +1,285 @@
+"""The manual against the code. docs/architecture.md says what each kind of block means."""
+
+import ast
+import inspect
+import os
 import re
+import shlex
+import subprocess
+import sys
+from decimal import Decimal
+from functools import cache
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
+import typer
+from markdown_it import MarkdownIt
+
+import burstwave
+from burstwave import analytic, studies
+from burstwave.cli import app
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-RUNNABLE = [page for page in PAGES if "```python" in page.read_text("utf-8")]
+DOCS = ROOT / "docs"
+REFERENCE = [DOCS / "api.md", *sorted(DOCS.glob("api/*.md"))]
+WRITTEN = [ROOT / "README.md", *sorted(set(DOCS.glob("*.md")) - set(REFERENCE))]
+NUMBER = re.compile(r"([-+]?\d+\.?\d*(?:e[-+]\d+)?)")
+END_OF_BLOCK = "-- end of block --"
 
 
-@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
-def test_the_code_on_a_page_runs(python, page):
-    blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-    result = python("-c", "\n".join(blocks))
+@cache
+def tokens(page):
+    return MarkdownIt("commonmark").enable("table").parse(page.read_text("utf-8"))
+
+
+def blocks(page, *kinds):
+    return [
+        token.content for token in tokens(page) if token.type == "fence" and token.info in kinds
+    ]
+
+
+def inline(page, *types):
+    return [part for token in tokens(page) for part in token.children or () if part.type in types]
+
+
+def each(pages):
+    return pytest.mark.parametrize("page", pages, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+def same_line(shown, printed):
+    """Equal but for spacing, and for one in a decimal's last digit or 0.5%."""
+    ours, theirs = NUMBER.split(shown), NUMBER.split(printed)
+    if ["".join(text.split()) for text in ours[::2]] != ["".join(t.split()) for t in theirs[::2]]:
+        return False
+    for expected, found in zip(ours[1::2], theirs[1::2], strict=True):
+        digit = 1.01 * 10.0 ** Decimal(expected).as_tuple().exponent if "." in expected else 0
+        if abs(float(found) - float(expected)) > max(digit, 0.005 * abs(float(expected))):
+            return False
+    return True
+
+
+def same_lines(shown, printed):
+    if not shown:
+        return not printed
+    if shown[0].strip() == "...":
+        return any(same_lines(shown[1:], printed[skip:]) for skip in range(len(printed) + 1))
+    return bool(printed) and same_line(shown[0], printed[0]) and same_lines(shown[1:], printed[1:])
+
+
+def assert_output(shown, printed):
+    lines = [line for line in printed.splitlines() if line and not line.startswith("[INFO]")]
+    assert same_lines(shown.splitlines(), lines), f"The page shows\n{shown}\nbut got\n{printed}"
+
+
+@pytest.fixture
+def with_files(page, tmp_path):
+    for token in tokens(page):
+        if token.type == "fence" and (name := token.info.partition(" file=")[2]):
+            (tmp_path / name).write_text(token.content, "utf-8")
+
+
+@pytest.mark.parametrize(
+    ("printed", "accepted"),
+    [
+        ("a  0.185 ms\nb\n3 spikes", True),
+        ("a 0.186 ms\n3 spikes", False),
+        ("a 0.184 s\n3 spikes", False),
+        ("a 0.184 ms\n4 spikes", False),
+        ("a 0.184 ms", False),
+    ],
+)
+def test_output_may_differ_only_in_a_last_digit(printed, accepted):
+    assert same_lines(["a 0.184 ms", "...", "3 spikes"], printed.splitlines()) is accepted
+
+
+@each([page for page in WRITTEN if blocks(page, "python")])
+@pytest.mark.usefixtures("with_files")
+def test_the_python_on_a_page_runs_and_prints_what_is_shown(python, page):
+    code = [
+        (token.content, following.content if following and following.info == "text" else None)
+        for token, following in pairwise([*tokens(page), None])
+        if token.info == "python"
+    ]
+    result = python("-c", f"print({END_OF_BLOCK!r})\n".join(source for source, _ in code))
     assert result.returncode == 0, result.stderr
+    for (_, shown), printed in zip(code, result.stdout.split(END_OF_BLOCK), strict=True):
+        if shown is not None:
+            assert_output(shown, printed)
 
 
-def test_links_lead_somewhere_and_the_readme_reaches_every_page():
-    def links(page):
-        targets = re.findall(r"\]\(([\w./-]+)(?:#[^)]*)?\)", page.read_text("utf-8"))
-        return {(page.parent / target).resolve() for target in targets}
+@each([page for page in WRITTEN if blocks(page, "console")])
+@pytest.mark.usefixtures("with_files")
+def test_the_console_sessions_on_a_page_print_what_is_shown(page, tmp_path):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    for entry in re.split(r"(?m)^\$ ", "".join(blocks(page, "console")))[1:]:
+        command, _, shown = entry.partition("\n")
+        result = subprocess.run(
+            ["bash", "-c", command],
+            cwd=tmp_path,
+            env=os.environ | {"PATH": path},
+            capture_output=True,
+            text=True,
+            timeout=900,
+        )
+        assert result.returncode == 0, result.stderr
+        assert_output(shown, result.stdout)
 
-    assert [link for page in PAGES for link in links(page) if not link.exists()] == []
-    assert {page.resolve() for page in PAGES[1:]} <= links(PAGES[0])
+
+def test_the_tutorials_text_quotes_only_numbers_that_its_code_prints():
+    page, decimal = DOCS / "tutorial.md", r"\d+\.\d+"
+    quoted = set(re.findall(decimal, " ".join(part.content for part in inline(page, "text"))))
+    assert quoted
+    assert quoted <= set(re.findall(decimal, " ".join(blocks(page, "text"))))
+
+
+def commands(page):
+    """The words of each command in a shell block or in the text."""
+    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+    lines += [part.content for part in inline(page, "code_inline")]
+    pattern = r"(?:^|^(?:mpirun|srun) .*?)((?:burstwave|python|pytest|make) .*)"
+    found = (re.search(pattern, line) for line in lines)
+    return [shlex.split(match[1], comments=True) for match in found if match]
+
+
+def parse(words):
+    """The options of a burstwave command, whose studies must accept its parameters."""
+    command = typer.main.get_command(app).commands[words[1]]
+    options = command.make_context(words[1], words[2:]).params
+    settings = dict(setting.split("=", 1) for setting in options.get("settings") or ())
+    swept = {value.partition("=")[0] for flag, value in pairwise(words) if flag == "--over"}
+    for name in filter(None, options.get("names") or [options.get("name")]):
+        study = studies.find(name)(**settings)
+        assert swept <= {row.name for row in study.describe()}, words
+    return options
+
+
+@each(WRITTEN)
+def test_commands_parse_and_name_real_studies_parameters_and_files(page):
+    for script in blocks(page, "sh"):
+        subprocess.run(["bash", "-n"], input=script, text=True, check=True)
+    for words in commands(page):
+        if words[0] == "make":
+            targets = re.findall(r"(?m)^([\w-]+):", (ROOT / "Makefile").read_text("utf-8"))
+            assert {word for word in words[1:] if "=" not in word} <= set(targets), words
+        elif words[0] != "burstwave":
+            assert all((ROOT / word).exists() for word in words if "/" in word), words
+        elif len(words) > 2 and not re.search(r"STUDY|\.\.\.", " ".join(words)):
+            parse(words)
+
+
+def test_each_plot_in_the_table_of_figures_is_named_in_its_study():
+    rows = re.findall(
+        r"\| `(burstwave validate [^`]+)` \| `([^`]+)` \|", (DOCS / "figures.md").read_text("utf-8")
+    )
+    assert len(rows) > 30
+    for command, plot in rows:
+        (name,) = parse(shlex.split(command))["names"]
+        source = Path(inspect.getfile(studies.find(name)))
+        files = source.parent.glob("*.py") if source.stem == "study" else [source]
+        assert any(f'"{plot}"' in file.read_text("utf-8").lower() for file in files), (name, plot)
+
+
+def test_the_tests_cited_as_evidence_exist():
+    source = "".join(file.read_text("utf-8") for file in (ROOT / "tests").rglob("*.py"))
+    cited = {
+        name
+        for page in WRITTEN
+        for part in inline(page, "code_inline")
+        for name in re.findall(r"(?:^| )(test_\w+)$", part.content)
+    }
+    assert cited
+    assert cited - set(re.findall(r"def (test_\w+)", source)) == set()
+
+
+def is_public(dotted):
+    """Whether each step from `burstwave` through its packages is in that package's `__all__`."""
+    owner = burstwave
+    for name in dotted.split(".")[1:]:
+        if not inspect.ismodule(owner):
+            return not name.startswith("_")
+        if name not in getattr(owner, "__all__", ()):
+            return False
+        owner = getattr(owner, name)
+    return True
+
+
+def names_used(source):
+    tree, imported = ast.parse(source), {}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom):
+            imported |= {(a.asname or a.name): f"{node.module}.{a.name}" for a in node.names}
+        elif isinstance(node, ast.Import):
+            imported |= {(a.asname or a.name): a.name for a in node.names}
+    used = set(imported.values())
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Attribute) and re.fullmatch(r"[\w.]+", text := ast.unparse(node)):
+            first, _, rest = text.partition(".")
+            used.add(f"{imported.get(first, first)}.{rest}")
+    return {name for name in used if name.startswith("burstwave.")}
+
+
+def test_a_private_name_is_noticed():
+    source = (
+        "from burstwave import sim\nfrom burstwave.sim.ifb import PACKETS\nsim.limits, sim.install"
+    )
+    private = {name for name in names_used(source) if not is_public(name)}
+    assert private == {"burstwave.sim.ifb.PACKETS", "burstwave.sim.limits"}
+
+
+@each([*WRITTEN, *sorted(ROOT.glob("examples/*.py"))])
+def test_only_public_names_are_used(page):
+    if page.suffix == ".py":
+        used = names_used(page.read_text("utf-8"))
+    else:
+        used = names_used("\n".join(blocks(page, "python", "py")))
+        owners = dict.fromkeys(burstwave.__all__, "burstwave.") | {"burstwave": ""}
+        owners |= dict.fromkeys(analytic.__all__, "burstwave.analytic.")
+        for part in inline(page, "code_inline"):
+            match = re.match(r"(\w+)(\.\w+)+(?=$|\()", part.content)
+            if match and match[1] in owners and not match[0].endswith((".html", ".py")):
+                used.add(owners[match[1]] + match[0])
+    assert sorted(name for name in used if not is_public(name)) == []
+
+
+def anchors(page):
+    """As GitHub makes them."""
+    seen = []
+    for opening, heading in pairwise(tokens(page)):
+        if opening.type == "heading_open":
+            text = "".join(part.content for part in heading.children).lower()
+            slug = re.sub(r"[^\w -]", "", text).replace(" ", "-")
+            yield f"{slug}-{seen.count(slug)}" if slug in seen else slug
+            seen.append(slug)
+
+
+def links(page):
+    for part in inline(page, "link_open", "image"):
+        target = MarkdownIt().normalizeLinkText(part.attrs.get("href") or part.attrs["src"])
+        if "://" not in target:
+            path, _, anchor = target.partition("#")
+            yield (page.parent / path).resolve() if path else page, anchor
+
+
+@each([*WRITTEN, *REFERENCE])
+def test_links_and_anchors_lead_somewhere(page):
+    assert [
+        f"{path}#{anchor}"
+        for path, anchor in links(page)
+        if not path.exists() or (anchor and anchor not in anchors(path))
+    ] == []
+
+
+def test_every_page_and_image_is_linked_and_the_readme_names_every_study():
+    def linked(*pages):
+        return {path for page in pages for path, _ in links(page)}
+
+    assert {*WRITTEN[1:], REFERENCE[0]} <= linked(WRITTEN[0])
+    assert set(REFERENCE[1:]) <= linked(REFERENCE[0])
+    assert set(DOCS.glob("images/*")) <= linked(*WRITTEN)
+    assert set(studies.names()) <= {part.content for part in inline(WRITTEN[0], "code_inline")}
+
+
+def test_the_reference_is_that_of_the_code(python):
+    result = python(DOCS / "make_reference.py", "--check")
+    assert result.returncode == 0, result.stderr
