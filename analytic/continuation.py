@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
+from burstwave.analytic.arrays import Array
 from burstwave.errors import InputError
 
-Vector = NDArray[np.float64]
 End = Literal["bound", "closed", "edge of domain", "point limit"]
 
 _NEWTON_ITERATIONS = 10
@@ -23,7 +23,7 @@ class Fold:
     """The `parameter` and `state` at which a branch turns back; `index` is its row in the branch."""
 
     parameter: float
-    state: Vector
+    state: Array
     index: int
 
 
@@ -34,14 +34,14 @@ class Branch:
     `ends` says why each end stopped: "bound", "closed", "edge of domain" or "point limit".
     """
 
-    parameter: Vector
-    states: Vector
+    parameter: Array
+    states: Array
     folds: tuple[Fold, ...]
     ends: tuple[End, End]
 
 
 def follow_branch(
-    residual: Callable[[Vector, float], ArrayLike],
+    residual: Callable[[Array, float], ArrayLike],
     state: ArrayLike,
     parameter: float,
     bounds: tuple[float, float],
@@ -63,7 +63,7 @@ def follow_branch(
     first = np.atleast_1d(np.asarray(state, dtype=float))
     units = np.append(np.broadcast_to(np.asarray(scale, dtype=float), first.shape), high - low)
 
-    def equations(point: Vector) -> Vector:
+    def equations(point: Array) -> Array:
         values = point * units
         return np.atleast_1d(np.asarray(residual(values[:-1], float(values[-1])), dtype=float))
 
@@ -83,13 +83,13 @@ class _StepFailed(Exception):
 class _Tracer:
     """Works on scaled points, whose last entry is the parameter."""
 
-    equations: Callable[[Vector], Vector]
+    equations: Callable[[Array], Array]
     bounds: tuple[float, float]
     step: float
     tolerance: float
     max_points: int
 
-    def both_ways(self, guess: Vector) -> tuple[list[Vector], list[int], tuple[End, End]]:
+    def both_ways(self, guess: Array) -> tuple[list[Array], list[int], tuple[End, End]]:
         try:
             tangent = np.linalg.svd(self.jacobian(guess))[2][-1]
             tangent *= np.copysign(1.0, tangent[-1])
@@ -104,7 +104,7 @@ class _Tracer:
         folds = [middle - row for row in folds_behind] + [middle + row for row in folds_ahead]
         return behind[:0:-1] + ahead, sorted(folds), (first, last)
 
-    def one_way(self, start: Vector, tangent: Vector) -> tuple[list[Vector], list[int], End]:
+    def one_way(self, start: Array, tangent: Array) -> tuple[list[Array], list[int], End]:
         points, folds, length = [start], list[int](), self.step
         start_tangent = tangent
         while len(points) < self.max_points:
@@ -135,11 +135,11 @@ class _Tracer:
         return points, folds, "point limit"
 
     def advance(
-        self, here: Vector, tangent: Vector, length: float
-    ) -> tuple[list[Vector], Vector, bool]:
+        self, here: Array, tangent: Array, length: float
+    ) -> tuple[list[Array], Array, bool]:
         """The next point (after the fold, if one is passed), its tangent, and whether it turned."""
 
-        def at(distance: float) -> Vector:
+        def at(distance: float) -> Array:
             return self.correct(here + distance * tangent, tangent)
 
         there = at(length)
@@ -155,11 +155,11 @@ class _Tracer:
 
         return [at(brentq(slope, 0.0, length, xtol=1e-9 * self.step)), there], onward, True
 
-    def land(self, inside: Vector, outside: Vector, bound: float) -> Vector:
+    def land(self, inside: Array, outside: Array, bound: float) -> Array:
         fraction = (bound - inside[-1]) / (outside[-1] - inside[-1])
         return self.correct(inside + fraction * (outside - inside), np.eye(inside.size)[-1])
 
-    def correct(self, guess: Vector, normal: Vector) -> Vector:
+    def correct(self, guess: Array, normal: Array) -> Array:
         """Newton's method within the plane through `guess` that has this normal."""
         point = guess
         for _ in range(_NEWTON_ITERATIONS):
@@ -172,11 +172,11 @@ class _Tracer:
                 return point
         raise _StepFailed
 
-    def tangent(self, point: Vector, previous: Vector) -> Vector:
+    def tangent(self, point: Array, previous: Array) -> Array:
         direction = _solve(self.jacobian(point), previous, np.eye(point.size)[-1])
         return np.asarray(direction / np.linalg.norm(direction))
 
-    def jacobian(self, point: Vector, value: Vector | None = None) -> Vector:
+    def jacobian(self, point: Array, value: Array | None = None) -> Array:
         """Finite differences, taken backwards where the domain ends just ahead."""
         value = self.equations(point) if value is None else value
         spacing = np.sqrt(self.tolerance) / 100
@@ -191,7 +191,7 @@ class _Tracer:
         return np.column_stack(columns)
 
 
-def _solve(jacobian: Vector, last_row: Vector, right_side: Vector) -> Vector:
+def _solve(jacobian: Array, last_row: Array, right_side: Array) -> Array:
     try:
         return np.asarray(np.linalg.solve(np.vstack([jacobian, last_row]), right_side), dtype=float)
     except np.linalg.LinAlgError:

@@ -9,11 +9,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.special import roots_jacobi
 
-Array = NDArray[np.float64]
+from burstwave.analytic.arrays import Array
 
 _DEGREE = 16
 _TOLERANCE = 1e-8  # mV, in a panel's last Chebyshev coefficients

@@ -12,9 +12,11 @@ from typing import Literal
 import numpy as np
 from scipy.optimize import root
 
-from burstwave.analytic.clusters.flow import Array, Flow, NoSolution, limited_work
+from burstwave.analytic.arrays import Array
+from burstwave.analytic.clusters.flow import Flow
 from burstwave.analytic.clusters.orbits import Shot, firing_shot
 from burstwave.analytic.continuation import follow_branch
+from burstwave.analytic.integration import NoSolution, limited_work
 from burstwave.errors import InputError
 from burstwave.parameters.clusters import Rebound
 from burstwave.results import Absent

@@ -3,43 +3,21 @@
 A state holds V (mV), h and s of each cluster in turn. One cluster is the self-inhibiting cell.
 """
 
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Sequence
 from math import exp
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from scipy.integrate import ODEintWarning, odeint
+from numpy.typing import ArrayLike
 
+from burstwave.analytic.arrays import Array
+from burstwave.analytic.integration import Rates, integrate
 from burstwave.parameters.clusters import Rebound
 
-Array = NDArray[np.float64]
 _OfCell = Callable[[float, float, float, float], tuple[float, ...]]
 
 _TOLERANCE = 1e-9
 _MOST_STEPS = 20_000  # Between two requested times.
-_MOST_EVALUATIONS = 2_000_000  # In one integration that has no other limit.
-_allowance: ContextVar[Iterator[int] | None] = ContextVar("allowance", default=None)
-
-
-class NoSolution(ArithmeticError):
-    """The integrator, or Newton's method, gave up."""
-
-
-@contextmanager
-def limited_work(evaluations: int) -> Iterator[None]:
-    """Make integrations fail once they have together evaluated the equations so many times.
-
-    A search then ends soon whatever the parameters, and ends alike on every machine.
-    """
-    token = _allowance.set(iter(range(evaluations, 0, -1)))
-    try:
-        yield
-    finally:
-        _allowance.reset(token)
 
 
 def gates(V: float) -> tuple[float, float, float, float]:
@@ -88,7 +66,8 @@ class Flow:
         entries: list[float] = []
         matrix = self._matrix.copy()
         for first in range(0, self.size, 3):
-            by_g_inh, *own = self._cell_slopes(*values[first : first + 3], g_inh)
+            V, h, s = values[first : first + 3]
+            by_g_inh, *own = self._cell_slopes(V, h, s, g_inh)
             entries += own
             if coupled:
                 matrix[first, 2::3] = self._share * by_g_inh
@@ -138,6 +117,14 @@ class Flow:
         )  # fmt: skip
 
 
+def _integrate(
+    rates: Rates, start: ArrayLike, times: ArrayLike, tolerance: float | Array, **options: Any
+) -> Array:
+    return integrate(
+        rates, start, times, rtol=tolerance, atol=tolerance / 10, mxstep=_MOST_STEPS, **options
+    )
+
+
 def _one_cell(cell: Rebound) -> tuple[_OfCell, _OfCell]:
     """A cell's rates, and their slopes, as functions of V, h, s and its inhibition (mS/cm²)."""
     C, g_L, g_Ca, E_L, E_Ca, E_syn = cell.C, cell.g_L, cell.g_Ca, cell.E_L, cell.E_Ca, cell.E_syn
@@ -167,36 +154,3 @@ def _one_cell(cell: Rebound) -> tuple[_OfCell, _OfCell]:
         )
 
     return rates, slopes
-
-
-def _integrate(
-    rates: Callable[[Array, float], Any],
-    start: ArrayLike,
-    times: ArrayLike,
-    tolerance: float | Array,
-    **options: Any,
-) -> Array:
-    """LSODA, through odeint because its loop is compiled."""
-    allowance = _allowance.get() or iter(range(_MOST_EVALUATIONS, 0, -1))
-
-    def counted(state: Array, time: float) -> Any:
-        if not next(allowance, 0):
-            raise NoSolution
-        return rates(state, time)
-
-    with warnings.catch_warnings(action="error", category=ODEintWarning):
-        try:
-            states = odeint(
-                counted,
-                start,
-                times,
-                rtol=tolerance,
-                atol=tolerance / 10,
-                mxstep=_MOST_STEPS,
-                **options,
-            )
-        except (ODEintWarning, OverflowError):
-            raise NoSolution from None
-    if not np.isfinite(states).all():
-        raise NoSolution
-    return np.asarray(states)

@@ -9,14 +9,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from burstwave.analytic.clusters.flow import Array, Flow, NoSolution, clamped, limited_work
+from burstwave.analytic.arrays import Array, Complex, Indices
+from burstwave.analytic.clusters.flow import Flow, clamped
+from burstwave.analytic.integration import NoSolution, limited_work
 from burstwave.errors import InputError
+from burstwave.parameters.checking import require_count
 from burstwave.parameters.clusters import Rebound
 from burstwave.results import Absent
 
-MOST_CLUSTERS = 12
+_MOST_CLUSTERS = 12
 _NEWTON_ITERATIONS = 10
 _SAMPLES = 6000
 _WORK = 200_000  # Ten times what the paper's cell takes.
@@ -38,8 +41,8 @@ class ClusterOrbit:
     cell: Rebound
     period: float
     state: Array
-    multipliers: NDArray[np.complex128]
-    splitting_multipliers: NDArray[np.complex128]
+    multipliers: Complex
+    splitting_multipliers: Complex
 
     @property
     def interval(self) -> float:
@@ -119,7 +122,7 @@ class Shot:
         return np.append(end - self.state, time / self.period - 1)
 
     @property
-    def multipliers(self) -> NDArray[np.complex128]:
+    def multipliers(self) -> Complex:
         """Of one cycle. The map takes a shift in time to zero, which is left out."""
         return _by_size(self._return[1])[:-1]
 
@@ -177,10 +180,7 @@ def cluster_orbit(cell: Rebound, clusters: int) -> ClusterOrbit | Absent:
     It is found by shooting on appendix A of Tiesinga and José (2000), and is a stable one if one is
     found.
     """
-    if not (isinstance(clusters, int | np.integer) and 1 <= clusters <= MOST_CLUSTERS):
-        raise InputError(
-            f"clusters = {clusters!r} must be a whole number from 1 to {MOST_CLUSTERS}."
-        )
+    require_count("clusters", clusters, 1, _MOST_CLUSTERS)
     shot = firing_shot(cell.part(Rebound).replace(D=0.0), int(clusters))
     try:
         if shot is not None:
@@ -273,13 +273,13 @@ def _last_round(flow: Flow, path: Array, step: float) -> Iterator[Shot]:
             return
 
 
-def _peaks(path: Array, cell: Rebound) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def _peaks(path: Array, cell: Rebound) -> tuple[Indices, Indices]:
     """The rows at which a spike peaks, and the cluster of each."""
     V = path[:, ::3]
     rows, firing = np.nonzero((V[1:-1] > V[:-2]) & (V[1:-1] >= V[2:]) & (V[1:-1] >= cell.V_th))
     return rows + 1, firing
 
 
-def _by_size(matrix: Array) -> NDArray[np.complex128]:
+def _by_size(matrix: Array) -> Complex:
     values = np.linalg.eigvals(matrix).astype(complex)
     return np.asarray(values[np.argsort(-np.abs(values))])

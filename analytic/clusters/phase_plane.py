@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from burstwave.analytic.clusters.flow import Array, Flow, NoSolution, clamped, gates, limited_work
+from burstwave.analytic.arrays import Array, Complex
+from burstwave.analytic.clusters.flow import Flow, clamped, gates
+from burstwave.analytic.integration import NoSolution, limited_work
 from burstwave.analytic.roots import all_roots
 from burstwave.errors import InputError
 from burstwave.parameters.clusters import Rebound
@@ -21,7 +23,7 @@ class RestState:
     V: float
     h: float
     s: float
-    eigenvalues: NDArray[np.complex128]
+    eigenvalues: Complex
 
     @property
     def stable(self) -> bool:

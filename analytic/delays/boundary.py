@@ -9,12 +9,13 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike
 
+from burstwave.analytic.arrays import Array
 from burstwave.analytic.continuation import End, follow_branch
 from burstwave.analytic.delays import equilibria, hopf
 from burstwave.analytic.delays.linearisation import Linearisation
-from burstwave.analytic.delays.model import RateNetwork, Real
 from burstwave.analytic.delays.normal_form import HopfPoint
-from burstwave.errors import InputError
+from burstwave.parameters.checking import require_count
+from burstwave.parameters.delays import RateNetwork
 
 Bounds = tuple[float, float]
 
@@ -29,9 +30,9 @@ class HopfCurve:
     `frequency` is in radians per unit of time. `ends` says why each end stopped, as in a `Branch`.
     """
 
-    x: Real
-    y: Real
-    frequency: Real
+    x: Array
+    y: Array
+    frequency: Array
     folds: tuple[int, ...]
     """The rows at which the curve turns back in y."""
     ends: tuple[End, End]
@@ -54,9 +55,8 @@ def hopf_boundary(
     Curves are sought with `hopf_points` on `lines` lines each way, the edges among them. One that
     spans the rectangle gets at least `points` points. `state` and `every_pair` are as there.
     """
-    for name, value in (("points", points), ("lines", lines)):
-        if not isinstance(value, int | np.integer) or not 2 <= value <= 100_000:
-            raise InputError(f"{name} = {value!r} must be a whole number from 2 to 100000.")
+    require_count("points", points, 2, 100_000)
+    require_count("lines", lines, 2, 100_000)
     plane = _ParameterPlane(
         hopf.checked_family(family), hopf.checked_bounds(x_bounds), hopf.checked_bounds(y_bounds)
     )
@@ -96,7 +96,7 @@ class _ParameterPlane:
         moves = not all(equilibria.is_fixed_point(self.family(*p), seed.state) for p in probes)
         slack = 1e-9 * (high - low)
 
-        def residual(unknowns: Real, y: float) -> Real:
+        def residual(unknowns: Array, y: float) -> Array:
             x, frequency = float(unknowns[0]), seed.frequency * np.exp(unknowns[1])
             if not (low - slack <= x <= high + slack and abs(unknowns[1]) < 14):
                 return np.full(unknowns.size, np.nan)
@@ -158,7 +158,7 @@ class _ParameterPlane:
         return self.family(x, y)
 
 
-def _distance_from_hopf(network: RateNetwork, state: Real, frequency: float) -> complex:
+def _distance_from_hopf(network: RateNetwork, state: Array, frequency: float) -> complex:
     """The loop's eigenvalue nearest to 1, less 1. Unlike det Δ, its zero stays simple if repeated."""
     s = 1j * frequency
     loop = Linearisation.about(network, state).feedback(s) / (network.tau * s + 1)[:, None]

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from burstwave.analytic.delays.model import Complex
+from burstwave.analytic.arrays import Complex
 
 _MOST_SEEDS = 500_000
 _CUTS = (0.5137, 0.4321, 0.6073, 0.3549)  # Off centre, since zeros favour round numbers.

@@ -3,10 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from burstwave.analytic.arrays import Array
 from burstwave.analytic.continuation import follow_branch
 from burstwave.analytic.delays.gain import gain
-from burstwave.analytic.delays.model import RateNetwork, Real
 from burstwave.errors import InputError
+from burstwave.parameters.checking import require_count
+from burstwave.parameters.delays import RateNetwork
 
 _ITERATIONS = 60
 _HALVINGS = 8
@@ -14,23 +16,22 @@ _TOLERANCE = 1e-12  # Of the residual, relative to the terms in it.
 _ENTRIES_AT_ONCE = 4_000_000
 
 
-def imbalance(network: RateNetwork, u: Real) -> Real:
+def imbalance(network: RateNetwork, u: Array) -> Array:
     """τ u′ of units that have been held at u."""
     return np.asarray(gain(network, u) @ network.weights.T + network.inputs - u)
 
 
-def is_fixed_point(network: RateNetwork, u: Real) -> bool:
+def is_fixed_point(network: RateNetwork, u: Array) -> bool:
     return bool(_error(network, u) < _TOLERANCE)
 
 
-def fixed_points(network: RateNetwork, *, starts: int = 300) -> list[Real]:
+def fixed_points(network: RateNetwork, *, starts: int = 300) -> list[Array]:
     """The fixed points, stable or not, in increasing order of the first unit.
 
     Newton's method runs from `starts` states spread over the steep and the flat parts of the gain,
     and then from between the points found. Raise `starts` for a network with very many.
     """
-    if not isinstance(starts, int | np.integer) or not 1 <= starts <= 1_000_000:
-        raise InputError(f"starts = {starts!r} must be a whole number from 1 to 1000000.")
+    require_count("starts", starts, 1, 1_000_000)
     random = np.random.default_rng(0)  # A fixed design: the same network gives the same answer.
     found = _distinct(network, _solve(network, _spread(network, starts, random)))
     if not found:
@@ -42,13 +43,13 @@ def fixed_points(network: RateNetwork, *, starts: int = 300) -> list[Real]:
     return sorted(found, key=lambda u: tuple(u.round(9)))
 
 
-def fixed_point_near(network: RateNetwork, guess: Real) -> Real | None:
+def fixed_point_near(network: RateNetwork, guess: Array) -> Array | None:
     if _error(network, guess) < 1e-15:
         return guess
     return next(iter(_solve(network, guess[None])), None)
 
 
-def chosen_fixed_point(network: RateNetwork, state: ArrayLike | None) -> Real:
+def chosen_fixed_point(network: RateNetwork, state: ArrayLike | None) -> Array:
     """The fixed point near `state`, or the only one if that is None."""
     if state is not None:
         point = fixed_point_near(network, network.per_unit("state", state))
@@ -65,14 +66,14 @@ def chosen_fixed_point(network: RateNetwork, state: ArrayLike | None) -> Real:
     return points[0]
 
 
-def _error(network: RateNetwork, u: Real) -> Real:
+def _error(network: RateNetwork, u: Array) -> Array:
     with np.errstate(all="ignore"):
         terms = 1 + np.abs(u) + np.abs(network.inputs)
         terms = terms + np.abs(gain(network, u)) @ np.abs(network.weights.T)
         return np.asarray((np.abs(imbalance(network, u)) / terms).max(axis=-1))
 
 
-def _spread(network: RateNetwork, count: int, random: np.random.Generator) -> Real:
+def _spread(network: RateNetwork, count: int, random: np.random.Generator) -> Array:
     magnitudes = np.geomspace(1e-4, 1e4, 400)
     grid = np.concatenate([-magnitudes[::-1], [0.0], magnitudes])
     heights = np.arctan(gain(network, np.repeat(grid[:, None], network.size, axis=1)) / 10)
@@ -88,10 +89,10 @@ def _spread(network: RateNetwork, count: int, random: np.random.Generator) -> Re
     return np.vstack([np.zeros(network.size), network.inputs, mixed])
 
 
-def _by_raising_the_weights(network: RateNetwork) -> Real:
+def _by_raising_the_weights(network: RateNetwork) -> Array:
     """The end of the branch that starts from uncoupled units. A bounded gain always has one."""
 
-    def residual(u: Real, strength: float) -> Real:
+    def residual(u: Array, strength: float) -> Array:
         return np.asarray(strength * network.weights @ gain(network, u) + network.inputs - u)
 
     scale = 1 + np.abs(network.weights).sum(axis=1) + np.abs(network.inputs)
@@ -102,7 +103,7 @@ def _by_raising_the_weights(network: RateNetwork) -> Real:
     return branch.states[[branch.parameter.argmax()]]
 
 
-def _solve(network: RateNetwork, guesses: Real) -> Real:
+def _solve(network: RateNetwork, guesses: Array) -> Array:
     """The fixed points that damped Newton steps reach from these rows."""
     batches = np.array_split(guesses, 1 + len(guesses) * network.size**2 // _ENTRIES_AT_ONCE)
     with np.errstate(all="ignore"):
@@ -110,7 +111,7 @@ def _solve(network: RateNetwork, guesses: Real) -> Real:
     return np.asarray(ends[_error(network, ends) < _TOLERANCE])
 
 
-def _newton(network: RateNetwork, u: Real) -> Real:
+def _newton(network: RateNetwork, u: Array) -> Array:
     residual = imbalance(network, u)
     active = np.flatnonzero(np.isfinite(residual).all(axis=1))
     # The small addition keeps a degenerate point from making the whole batch singular.
@@ -137,7 +138,7 @@ def _newton(network: RateNetwork, u: Real) -> Real:
     return u
 
 
-def _distinct(network: RateNetwork, points: Real) -> list[Real]:
+def _distinct(network: RateNetwork, points: Array) -> list[Array]:
     """One from each group of points that have only fixed points between them."""
     points = points[np.argsort(_error(network, points), kind="stable")]
     found = []

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import sympy
 
-from burstwave.analytic.delays.model import RateNetwork, Real
+from burstwave.analytic.arrays import Array
 from burstwave.errors import InputError
+from burstwave.parameters.delays import RateNetwork
 
 U = sympy.Symbol("u", real=True)
 
@@ -24,7 +25,7 @@ def derivative(expression: Any, symbol: Any, order: int) -> Any:
     return expression.diff(symbol, order).replace(sympy.DiracDelta, lambda *_: sympy.S.Zero)
 
 
-def gain(network: RateNetwork, u: Real, order: int = 0) -> Real:
+def gain(network: RateNetwork, u: Array, order: int = 0) -> Array:
     """f(u), or a derivative. The last axis of u runs over the units."""
     with np.errstate(all="ignore"):
         values = compiled(network, order)(u)
@@ -32,7 +33,7 @@ def gain(network: RateNetwork, u: Real, order: int = 0) -> Real:
     return np.where(np.isnan(values), 0.0, values) if order else values
 
 
-def compiled(network: RateNetwork, order: int = 0) -> Callable[[Real], Real]:
+def compiled(network: RateNetwork, order: int = 0) -> Callable[[Array], Array]:
     if not isinstance(network.gain, tuple):
         return _compile(network.gain, order)
     parts = [_compile(expression, order) for expression in network.gain]
@@ -46,7 +47,7 @@ def _in_u(expression: Any) -> Any:
 
 
 @lru_cache(maxsize=1024)
-def _compile(expression: Any, order: int) -> Callable[[Real], Real]:
+def _compile(expression: Any, order: int) -> Callable[[Array], Array]:
     # Decimal constants become arguments, so that a scan over a slope or a threshold compiles once.
     expression = _in_u(expression)
     exponents = {power.exp for power in expression.atoms(sympy.Pow)}

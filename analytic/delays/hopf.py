@@ -10,13 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq, minimize_scalar
 
+from burstwave.analytic.arrays import Array
 from burstwave.analytic.continuation import follow_branch
 from burstwave.analytic.delays import equilibria
 from burstwave.analytic.delays.linearisation import Linearisation
-from burstwave.analytic.delays.model import RateNetwork, Real
 from burstwave.analytic.delays.normal_form import Family, HopfPoint
 from burstwave.analytic.delays.spectrum import Plane
 from burstwave.errors import InputError
+from burstwave.parameters.checking import require_count
+from burstwave.parameters.delays import RateNetwork
 
 STATE_SCALE = 2.0
 """A change of arcsinh u that counts as much as the whole range of a parameter."""
@@ -40,8 +42,7 @@ def hopf_points(
     The scan takes `samples` even steps and as many geometric ones, and looks into each near miss.
     """
     bounds = checked_bounds(bounds)
-    if not isinstance(samples, int | np.integer) or not 2 <= samples <= 100_000:
-        raise InputError(f"samples = {samples!r} must be a whole number from 2 to 100000.")
+    require_count("samples", samples, 2, 100_000)
     family = checked_family(family)
     found: list[HopfPoint] = []
     for branch in _branches(family, bounds, state, samples):
@@ -82,11 +83,11 @@ def checked_family(family: Callable[..., RateNetwork]) -> Callable[..., RateNetw
 
 
 def extended(
-    residual: Callable[[Real, float], Real], bounds: tuple[float, float]
-) -> Callable[[Real, float], Real]:
+    residual: Callable[[Array, float], Array], bounds: tuple[float, float]
+) -> Callable[[Array, float], Array]:
     """Continue a residual past its bounds by reflection, so that a branch can land on variance = 0."""
 
-    def reflected(state: Real, parameter: float) -> Real:
+    def reflected(state: Array, parameter: float) -> Array:
         edge = min(max(parameter, bounds[0]), bounds[1])
         if edge == parameter:
             return residual(state, parameter)
@@ -96,7 +97,7 @@ def extended(
     return reflected
 
 
-def expanded(compressed: Real) -> Real:
+def expanded(compressed: Array) -> Array:
     """The state whose arcsinh this is, and NaN where a branch has run off to infinity.
 
     Branches are followed in arcsinh u, so that steps are relative once u is large.
@@ -112,7 +113,7 @@ class _Lost(Exception):
 class _Node:
     family: Family
     parameter: float
-    state: Real
+    state: Array
 
     @cached_property
     def plane(self) -> Plane:
@@ -141,7 +142,7 @@ class _Node:
 
 def _branches(
     family: Family, bounds: tuple[float, float], state: ArrayLike | None, samples: int
-) -> Iterator[list[tuple[float, Real]]]:
+) -> Iterator[list[tuple[float, Array]]]:
     low, high = bounds
     if state is None:
         starts = [(end, u) for end in bounds for u in equilibria.fixed_points(family(end))]
@@ -150,7 +151,7 @@ def _branches(
     geometric = np.geomspace(low if low > 0 else 1e-4 * (high - low), high - min(low, 0), samples)
     grid = np.union1d(np.linspace(low, high, samples + 1), geometric[1:-1] + min(low, 0)).tolist()
     residual = extended(lambda v, value: equilibria.imbalance(family(value), expanded(v)), bounds)
-    visited: list[tuple[float, Real]] = []
+    visited: list[tuple[float, Array]] = []
     for end, start in starts:
         if any(
             abs(end - value) < 1e-6 * (high - low) and np.allclose(start, u, atol=1e-6)

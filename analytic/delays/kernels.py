@@ -9,8 +9,8 @@ import sympy
 from scipy import special
 from sympy.codegen.cfunctions import expm1, log1p
 
-from burstwave.analytic.delays.model import Complex, DiscreteDelays, GammaDelay, Real, UniformDelay
-from burstwave.parameters.delays import Kernel
+from burstwave.analytic.arrays import Array, Complex
+from burstwave.parameters.delays import DiscreteDelays, GammaDelay, Kernel, UniformDelay
 
 S = sympy.Symbol("s")
 _A, _B = sympy.symbols("a b", positive=True)
@@ -95,7 +95,7 @@ class Transforms:
                 row[:, columns] = np.add.reduceat(terms, starts, axis=1)
         return result
 
-    def envelope(self, rate: float, frequency: float) -> Real:
+    def envelope(self, rate: float, frequency: float) -> Array:
         """For each kernel, a bound on |H| where Re s ≥ rate and |Im s| ≥ frequency."""
         corner, on_axis = np.abs(self(np.array([complex(rate, frequency), rate]))[0])
         return np.asarray(np.where(self._is_gamma, corner, on_axis))

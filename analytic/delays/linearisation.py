@@ -5,11 +5,11 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from burstwave.analytic.arrays import Array, Complex
 from burstwave.analytic.delays import kernels
 from burstwave.analytic.delays.gain import gain
-from burstwave.analytic.delays.model import Complex, RateNetwork, Real
 from burstwave.errors import InputError
-from burstwave.parameters.delays import NO_DELAY
+from burstwave.parameters.delays import NO_DELAY, RateNetwork
 
 _ENTRIES_AT_ONCE = 200_000
 _transforms_of = lru_cache(maxsize=8)(kernels.Transforms)  # Most scans leave the delays alone.
@@ -18,7 +18,7 @@ _transforms_of = lru_cache(maxsize=8)(kernels.Transforms)  # Most scans leave th
 class Linearisation:
     """Small perturbations of a network about a fixed point."""
 
-    def __init__(self, network: RateNetwork, coupling: Real) -> None:
+    def __init__(self, network: RateNetwork, coupling: Array) -> None:
         self.network, self.coupling, self.tau = network, coupling, network.tau
         connected = coupling != 0
         used, index = np.unique(network.kernel_index[connected], return_inverse=True)
@@ -28,7 +28,7 @@ class Linearisation:
         self._transforms = _transforms_of(tuple(self.kernels) or (NO_DELAY,))
 
     @classmethod
-    def about(cls, network: RateNetwork, state: Real) -> "Linearisation":
+    def about(cls, network: RateNetwork, state: Array) -> "Linearisation":
         slopes = gain(network, state, 1)
         if not np.abs(slopes).max() < 1e100:
             raise InputError(f"The gain has no finite slope at the fixed point {state}.")

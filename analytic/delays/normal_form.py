@@ -8,12 +8,13 @@ from typing import Literal
 
 import numpy as np
 
+from burstwave.analytic.arrays import Array, Complex
 from burstwave.analytic.delays.equilibria import fixed_point_near
 from burstwave.analytic.delays.gain import gain
 from burstwave.analytic.delays.linearisation import Linearisation
-from burstwave.analytic.delays.model import Complex, RateNetwork, Real
 from burstwave.analytic.delays.spectrum import Plane
 from burstwave.errors import InputError
+from burstwave.parameters.delays import RateNetwork
 from burstwave.results import Absent
 
 Family = Callable[[float], RateNetwork]
@@ -31,7 +32,7 @@ class HopfPoint:
 
     parameter: float
     frequency: float
-    state: Real
+    state: Array
     family: Family = field(repr=False)
     bounds: tuple[float, float] = field(repr=False)
 
@@ -77,7 +78,7 @@ class HopfPoint:
             return "degenerate"
         return "supercritical" if coefficient < 0 else "subcritical"
 
-    def amplitude(self, parameter: float) -> Real | Absent:
+    def amplitude(self, parameter: float) -> Array | Absent:
         """Half of each unit's swing on the cycle at a nearby parameter: 2|q| √(−Re λ / Re c)."""
         if not math.isfinite(parameter):
             raise InputError(f"parameter = {parameter} must be finite.")

@@ -8,12 +8,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from burstwave.analytic.arrays import Array, Complex
 from burstwave.analytic.delays.contour import Contours, Path, Unresolved
 from burstwave.analytic.delays.equilibria import chosen_fixed_point
 from burstwave.analytic.delays.kernels import tail_rate
 from burstwave.analytic.delays.linearisation import Linearisation
-from burstwave.analytic.delays.model import Complex, RateNetwork, Real
 from burstwave.errors import InputError
+from burstwave.parameters.checking import require_count
+from burstwave.parameters.delays import RateNetwork
 
 _MOST_ROOTS = 10_000
 _MARGIN = 1e-9  # Roots this near the imaginary axis, relatively, are on it.
@@ -27,7 +29,7 @@ _TOO_MANY = (
 class Stability:
     """The linear stability of the fixed point at `state`."""
 
-    state: Real
+    state: Array
     roots: Complex
     """Every root to the right of `complete_to`, rightmost first, conjugates and repeats included."""
     complete_to: float
@@ -53,8 +55,7 @@ def stability(
 
     `state` is at or near the fixed point, and may be left out if there is only one.
     """
-    if not isinstance(count, int | np.integer) or not 1 <= count <= _MOST_ROOTS:
-        raise InputError(f"count = {count!r} must be a whole number from 1 to {_MOST_ROOTS}.")
+    require_count("count", count, 1, _MOST_ROOTS)
     rest = chosen_fixed_point(network, state)
     whole = Linearisation.about(network, rest)
     plane = Plane(whole)

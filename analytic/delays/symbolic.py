@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from burstwave.analytic.delays import gain
 from burstwave.analytic.delays.equilibria import chosen_fixed_point
 from burstwave.analytic.delays.kernels import S, symbolic_transform, tidy
-from burstwave.analytic.delays.model import RateNetwork
 from burstwave.errors import InputError
+from burstwave.parameters.delays import RateNetwork
 
 _MOST_UNITS_EXPANDED = 6
 

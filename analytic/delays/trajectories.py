@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from burstwave.analytic.arrays import Array
 from burstwave.analytic.delays import gain
-from burstwave.analytic.delays.model import DiscreteDelays, GammaDelay, RateNetwork, Real
 from burstwave.errors import InputError, SimulationError
-from burstwave.parameters.delays import Kernel
+from burstwave.parameters.delays import DiscreteDelays, GammaDelay, Kernel, RateNetwork
 
 _TAIL = 1e-12  # The share of a gamma kernel beyond the last cell, which is added to that cell.
 _CELLS_PER_STEP = 8
@@ -27,8 +27,8 @@ _MOST_PRODUCTS = 3e11
 class Trajectory:
     """`u` has a row for each `time`, from 0, and a column for each unit."""
 
-    time: Real
-    u: Real
+    time: Array
+    u: Array
 
 
 def trajectory(
@@ -87,7 +87,7 @@ def _used(network: RateNetwork) -> list[int]:
     return np.unique(network.kernel_index[network.weights != 0]).tolist() or [0]
 
 
-def _fastest_time(network: RateNetwork, start: Real) -> float:
+def _fastest_time(network: RateNetwork, start: Array) -> float:
     """The shortest τ, or less if the loops are strong where the gain is steepest."""
     span = 1 + np.abs(start) + np.abs(network.inputs)
     probes = np.vstack([start, np.linspace(-span, span, 201)])
@@ -106,7 +106,7 @@ def _longest(kernel: Kernel) -> float:
     return kernel.shortest + kernel.width
 
 
-def _point_masses(kernel: Kernel, step: float, horizon: float) -> tuple[Real, Real]:
+def _point_masses(kernel: Kernel, step: float, horizon: float) -> tuple[Array, Array]:
     """The kernel as the centroids and masses of cells much shorter than a step."""
     if isinstance(kernel, DiscreteDelays):
         return np.minimum(kernel.delays, horizon), kernel.shares
@@ -123,7 +123,7 @@ def _point_masses(kernel: Kernel, step: float, horizon: float) -> tuple[Real, Re
     return np.append(centroids, high), np.append(mass, max(1 - mass.sum(), 0.0))
 
 
-def _lag_weights(kernel: Kernel, tau: float, step: float, lags: int, horizon: float) -> Real:
+def _lag_weights(kernel: Kernel, tau: float, step: float, lags: int, horizon: float) -> Array:
     """What f(u), 0, 1, 2, … steps before the end of a step, adds to u over that step."""
     delays, masses = _point_masses(kernel, step, horizon)
     ages, shares = special.roots_sh_legendre(4)
@@ -140,7 +140,7 @@ def _lag_weights(kernel: Kernel, tau: float, step: float, lags: int, horizon: fl
 
 def _drive(
     network: RateNetwork, step: float, lags: int, horizon: float, is_shared: bool
-) -> tuple[Callable[[Real], Real], Real]:
+) -> tuple[Callable[[Array], Array], Array]:
     """One step's input from the earlier outputs (oldest first), and its weights for the new one."""
     weights = network.weights
     if is_shared:
@@ -150,7 +150,7 @@ def _drive(
         earlier = shared[:0:-1].copy()
         return lambda outputs: weights @ (earlier @ outputs), weights * shared[0]
     table = np.zeros((network.size, lags, network.size))
-    known: dict[tuple[int, float], Real] = {}
+    known: dict[tuple[int, float], Array] = {}
     for i, j in zip(*np.nonzero(weights), strict=True):
         index, tau = key = network.kernel_index[i, j], network.tau[i]
         if key not in known:
@@ -162,12 +162,12 @@ def _drive(
 
 def _integrate(
     network: RateNetwork,
-    past: Real,
+    past: Array,
     steps: int,
     step: float,
-    delayed: Callable[[Real], Real],
-    immediate: Real,
-) -> Real:
+    delayed: Callable[[Array], Array],
+    immediate: Array,
+) -> Array:
     f, lags = gain.compiled(network), len(past)
     decay = np.exp(-step / network.tau)
     steady = (1 - decay) * network.inputs

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from burstwave.analytic.arrays import Array
 from burstwave.analytic.ifb.orbits import Orbit, Orbits, by_stability, map_multipliers
 from burstwave.analytic.ifb.rate_model import Profile, holding_excess, periodic_profile
 from burstwave.analytic.ifb.rebound import recovered
-from burstwave.analytic.ifb.wave_kernel import Array
 from burstwave.analytic.roots import all_roots
 from burstwave.parameters import IFB, AlphaSynapse
 from burstwave.parameters.ifb import SinusoidalDrive

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.integrate import LSODA
 
+from burstwave.analytic.arrays import Array
 from burstwave.analytic.ifb.firing import RateFunction
-from burstwave.analytic.ifb.network import RateNetwork
+from burstwave.analytic.ifb.network import RateCircuit
 from burstwave.analytic.ifb.orbits import Orbit, eigenvalues, jacobian
-from burstwave.analytic.ifb.wave_kernel import Array
 from burstwave.analytic.roots import root_between
 from burstwave.errors import InputError
 from burstwave.parameters.circuit import Circuit, CircuitState
@@ -69,7 +69,7 @@ def trajectory(
         raise InputError(
             f"duration must be positive and finite, and samples from 2 to {_MOST_SAMPLES // circuit.size}."
         )
-    network, time = RateNetwork(circuit, rate_function), np.linspace(0, duration, samples)
+    network, time = RateCircuit(circuit, rate_function), np.linspace(0, duration, samples)
     states, s = np.empty((samples, 5, circuit.size)), np.empty((samples, circuit.size), dtype=bool)
     onsets: list[list[float]] = [[] for _ in circuit.cells]
     was_firing = np.zeros(circuit.size, dtype=bool)
@@ -95,7 +95,7 @@ def trajectory(
 def circuit_rhythm(circuit: Circuit, start: CircuitState) -> CircuitRhythm | Absent:
     """The rhythm that a small circuit of rate cells with C = 0 settles on from this state."""
     flat = replace(circuit, cells=tuple(cell.replace(variant="rate") for cell in circuit.cells))
-    network = RateNetwork(flat, "exact")
+    network = RateCircuit(flat, "exact")
     patience = 100 * max(1 / network.alpha.min(), *network.tau_h_minus, *network.tau_h_plus)
 
     def cycle(state: CircuitState) -> tuple[float, CircuitState] | Absent:
@@ -150,7 +150,7 @@ class _Piece:
     firing: NDArray[np.bool_]
 
 
-def _pieces(network: RateNetwork, start: CircuitState, end: float) -> Iterator[_Piece]:
+def _pieces(network: RateCircuit, start: CircuitState, end: float) -> Iterator[_Piece]:
     if start.h.shape != (network.size,):
         raise InputError(f"The state has {start.h.size} cells, and the circuit {network.size}.")
     now, state, s = 0.0, _pack(start), start.s
@@ -171,7 +171,7 @@ def _pieces(network: RateNetwork, start: CircuitState, end: float) -> Iterator[_
             return
 
 
-def _first_crossing(network: RateNetwork, piece: _Piece) -> float | None:
+def _first_crossing(network: RateCircuit, piece: _Piece) -> float | None:
     def margin(times: Array) -> Array:
         states = piece.states(times)
         v = network.membrane(states[:, 0] * piece.s, states[:, 1:3])[0]
@@ -190,7 +190,7 @@ def _first_crossing(network: RateNetwork, piece: _Piece) -> float | None:
 
 
 def _exact_steps(
-    network: RateNetwork,
+    network: RateCircuit,
     state: Array,
     s: NDArray[np.bool_],
     firing: NDArray[np.bool_],
@@ -216,7 +216,7 @@ def _exact_steps(
 
 
 def _numerical_steps(
-    network: RateNetwork,
+    network: RateCircuit,
     state: Array,
     s: NDArray[np.bool_],
     firing: NDArray[np.bool_],

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import root
 
+from burstwave.analytic.arrays import Array, Complex
 from burstwave.analytic.ifb.firing import RateFunction, height_expression, height_slopes
-from burstwave.analytic.ifb.network import RateNetwork
-from burstwave.analytic.ifb.wave_kernel import Array
+from burstwave.analytic.ifb.network import RateCircuit
 from burstwave.errors import InputError
 from burstwave.parameters.circuit import Circuit
 
@@ -41,7 +41,7 @@ class FixedPoint:
     voltage: Array
     h: Array
     s: NDArray[np.bool_]
-    eigenvalues: NDArray[np.complex128]
+    eigenvalues: Complex
     on_threshold: bool
 
     @property
@@ -72,7 +72,7 @@ def fixed_points(circuit: Circuit, *, rate_function: RateFunction = "exact") -> 
     """
     if circuit.size > _MOST_POPULATIONS:
         raise InputError(f"Fixed points are searched for in up to {_MOST_POPULATIONS} populations.")
-    network = RateNetwork(circuit, rate_function)
+    network = RateCircuit(circuit, rate_function)
     balance = _Balance(network)
     with np.errstate(all="ignore"):
         rates = balance.bisect() if network.size <= _MOST_FOR_BISECTION else None
@@ -95,7 +95,7 @@ class _Balance:
     Rates are fractions of `top`, the highest that each population can reach.
     """
 
-    def __init__(self, network: RateNetwork) -> None:
+    def __init__(self, network: RateCircuit) -> None:
         self.network, law = network, network.law
         highest = np.maximum(network.fixed_current / network.g_L, network.v_u.max())
         headroom = np.maximum(highest - network.v_theta, 1.0)
@@ -171,7 +171,7 @@ def _distinct(points: Array, radius: float) -> Array:
     return np.array(kept)
 
 
-def _fixed_point(network: RateNetwork, rates: Array) -> FixedPoint:
+def _fixed_point(network: RateCircuit, rates: Array) -> FixedPoint:
     u, law, size = network.steady_input(rates), network.law, network.size
     voltage, total = network.membrane(0.0, u)
     s = voltage > network.v_h

@@ -14,14 +14,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from burstwave.analytic.arrays import Array, Complex
 from burstwave.analytic.ifb.wave_kernel import spike_response
 from burstwave.analytic.roots import all_roots
 from burstwave.parameters import IFB, AlphaSynapse
 from burstwave.results import Absent
-
-Complex = NDArray[np.complex128]
 
 _MOST_RIPPLES = 20_000
 _ZEROS_KEPT = 6
@@ -117,7 +116,7 @@ class Evans:
         origin = self._newton(np.array([0.1j * nearest]))[0]
         return Spectrum(complex(origin), tuple(zeros[:_ZEROS_KEPT]), self.unstable_zeros())
 
-    def _frequencies(self) -> NDArray[np.float64]:
+    def _frequencies(self) -> Array:
         """From almost 0 to where E is nearly 1, resolving the ripple of period 2π/Δ_θ."""
         top = 10 * (self.alpha + self.speed)
         while abs(self(1j * top) - 1) > 1e-3 and top < 1e12:

@@ -10,10 +10,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from burstwave.analytic.arrays import Array
 from burstwave.analytic.ifb.orbits import Orbit, Orbits, by_stability, map_multipliers
 from burstwave.analytic.ifb.rate_model import Profile, holding_excess, periodic_profile
-from burstwave.analytic.ifb.rebound import Rebound, recovered, why_no_rebound
-from burstwave.analytic.ifb.wave_kernel import Array
+from burstwave.analytic.ifb.rebound import ReboundCell, recovered, why_no_rebound
 from burstwave.analytic.roots import all_roots, root_between
 from burstwave.parameters import IFB, AlphaSynapse
 from burstwave.parameters.circuit import CircuitState
@@ -36,13 +36,13 @@ class HalfCentreOrbit(Orbit):
 
     def profile(self, time: ArrayLike) -> Profile:
         """The state of a cell at these times (ms) after its onset."""
-        t, rebound = np.asarray(time, dtype=float), Rebound(self.cell, self.synapse, 1.0)
+        t, rebound = np.asarray(time, dtype=float), ReboundCell(self.cell, self.synapse, 1.0)
         u = np.vectorize(rebound.u)((t - self.period / 2) % self.period, self.time_firing)
         return periodic_profile(self.cell, self.synapse, t, u, self.h, self.time_above, self.period)
 
     def state(self) -> CircuitState:
         """Both cells at the onset of the first, from which a simulation can start."""
-        half, rebound = self.period / 2, Rebound(self.cell, self.synapse, 1.0)
+        half, rebound = self.period / 2, ReboundCell(self.cell, self.synapse, 1.0)
         u, y = np.zeros((2, 2, 2))
         u[1, 0], y[1, 0] = rebound.u_h, rebound.y(half, self.time_firing)
         return CircuitState(self.profile([0.0, half]).h, np.array([True, True]), u, y)
@@ -58,7 +58,7 @@ def half_centre_orbits(cell: IFB, synapse: AlphaSynapse) -> Orbits[HalfCentreOrb
     """
     if (reason := why_no_rebound(cell, synapse)) is not None:
         return by_stability([], reason)
-    rebound = Rebound(cell, synapse, 1.0)
+    rebound = ReboundCell(cell, synapse, 1.0)
 
     def mismatch(late: bool, duration: float) -> float:
         cycle = _Cycle(rebound, duration)
@@ -90,7 +90,7 @@ def half_centre_orbits(cell: IFB, synapse: AlphaSynapse) -> Orbits[HalfCentreOrb
     return by_stability(found, none)
 
 
-def _above_v_h(rebound: Rebound, h: float, time: float, u: float) -> float:
+def _above_v_h(rebound: ReboundCell, h: float, time: float, u: float) -> float:
     cell = rebound.cell
     return holding_excess(
         cell, rebound.synapse, h * math.exp(-time / cell.tau_h_minus), u, cell.v_h
@@ -100,7 +100,7 @@ def _above_v_h(rebound: Rebound, h: float, time: float, u: float) -> float:
 class _Cycle:
     """Δ/2 and h̄ for bursts of this duration. `margin` is negative if the cell sinks below v_h."""
 
-    def __init__(self, rebound: Rebound, duration: float) -> None:
+    def __init__(self, rebound: ReboundCell, duration: float) -> None:
         self.rebound, self.duration = rebound, duration
         self.half = rebound.release(duration)
         self.h = rebound.h_to_fire(duration, rebound.u(self.half + duration, duration))
@@ -129,7 +129,7 @@ class _Cycle:
 
 
 def _multipliers(
-    rebound: Rebound, duration: float, h: float, half: float, above: float
+    rebound: ReboundCell, duration: float, h: float, half: float, above: float
 ) -> tuple[complex, ...]:
     """The state is a burst's duration, its h at onset, and the partner's h at the next onset."""
 

@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 
+from burstwave.analytic.arrays import Array
 from burstwave.analytic.continuation import follow_branch
 from burstwave.analytic.ifb.orbits import Orbit, Orbits, by_stability, map_multipliers
 from burstwave.analytic.ifb.rate_model import RATE_PARAMETERS, varying
-from burstwave.analytic.ifb.rebound import Rebound, why_no_rebound
-from burstwave.analytic.ifb.wave_kernel import Array
+from burstwave.analytic.ifb.rebound import ReboundCell, why_no_rebound
 from burstwave.analytic.roots import all_roots, root_between
 from burstwave.errors import InputError
 from burstwave.parameters import IFB, AlphaSynapse
@@ -80,7 +80,7 @@ def lurches(cell: IFB, synapse: AlphaSynapse) -> Orbits[Lurch]:
     """
     if (reason := why_no_rebound(cell, synapse)) is not None:
         return by_stability([], reason)
-    rebound = Rebound(cell, synapse, WEIGHT)
+    rebound = ReboundCell(cell, synapse, WEIGHT)
     roots = all_roots(partial(_surplus, rebound), rebound.durations())
     none = Absent(
         "no lurch: a burst does not inhibit the next cluster for long enough to be repeated"
@@ -88,18 +88,18 @@ def lurches(cell: IFB, synapse: AlphaSynapse) -> Orbits[Lurch]:
     return by_stability([_lurch(rebound, duration) for duration in roots], none)
 
 
-def _h_after(rebound: Rebound, time_below: float) -> float:
+def _h_after(rebound: ReboundCell, time_below: float) -> float:
     return -math.expm1(-time_below / rebound.cell.tau_h_plus)
 
 
-def _surplus(rebound: Rebound, duration: float) -> float:
+def _surplus(rebound: ReboundCell, duration: float) -> float:
     """The h that a burst gives the next cluster, less the h it needs to fire for as long."""
     release = rebound.release(duration)
     needed = rebound.h_to_fire(duration, rebound.u(release + duration, duration))
     return _h_after(rebound, release - rebound.capture(duration)) - needed
 
 
-def _lurch(rebound: Rebound, duration: float) -> Lurch:
+def _lurch(rebound: ReboundCell, duration: float) -> Lurch:
     def conditions(state: Array, unknowns: Array) -> list[float]:
         (fired,), (next_fired, capture, release) = state, unknowns
         needed = rebound.h_to_fire(next_fired, rebound.u(release + next_fired, fired))
@@ -135,7 +135,7 @@ def lurch_fold(
 
     def best(value: float) -> tuple[float, float]:
         """The largest surplus of any burst, and that burst's duration."""
-        rebound = Rebound(*at(value), WEIGHT)
+        rebound = ReboundCell(*at(value), WEIGHT)
         if not (grid := rebound.durations()).size:
             return -1.0, 0.0
         top = int(np.argmax([_surplus(rebound, duration) for duration in grid.tolist()]))
@@ -149,7 +149,7 @@ def lurch_fold(
     if not failed:
         return Absent(f"lurches exist at {'no' if failed == 0 else 'every'} value of {parameter}")
     value = root_between(lambda value: best(value)[0], scan[failed], scan[failed - 1])
-    rebound, (surplus, duration) = Rebound(*at(value), WEIGHT), best(value)
+    rebound, (surplus, duration) = ReboundCell(*at(value), WEIGHT), best(value)
     if abs(surplus) > 1e-6:
         return Absent(f"the lurch ends at {parameter} = {value:.6g} without a fold", certain=False)
     wave = _lurch(rebound, duration)
@@ -167,7 +167,7 @@ def lurch_branches(
     def residual(state: Array, value: float) -> float:
         if why_no_rebound(*at(value)) is not None:
             return math.nan
-        rebound, duration = Rebound(*at(value), WEIGHT), math.exp(min(state[0], 20))
+        rebound, duration = ReboundCell(*at(value), WEIGHT), math.exp(min(state[0], 20))
         if duration > 100 * rebound.cell.tau_h_minus:
             return math.nan
         reaches = rebound.u(rebound.peak(duration), duration) > rebound.u_h
@@ -181,7 +181,7 @@ def lurch_branches(
             break
         curve = follow_branch(residual, [math.log(wave.time_firing)], start, bounds, scale=3.0)
         points = [
-            _lurch(Rebound(*at(value), WEIGHT), math.exp(state[0]))
+            _lurch(ReboundCell(*at(value), WEIGHT), math.exp(state[0]))
             for value, state in zip(curve.parameter.tolist(), curve.states, strict=True)
         ]
         columns = (

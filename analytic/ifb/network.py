@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from burstwave.analytic.arrays import Array
 from burstwave.analytic.ifb.firing import RateFunction, RateLaw, rate_per_ms
-from burstwave.analytic.ifb.wave_kernel import Array
 from burstwave.errors import InputError
 from burstwave.parameters.circuit import Circuit
 
 _MOST_CELLS = 1000
 
 
-class RateNetwork:
+class RateCircuit:
     """The last axis of each array counts cells; before it, u and y count the two synapses."""
 
     def __init__(self, circuit: Circuit, rate_function: RateFunction) -> None:

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from burstwave.analytic.ifb.wave_kernel import Array
+from burstwave.analytic.arrays import Array
 from burstwave.results import Absent
 
 _RELATIVE_STEP = 1e-6

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from burstwave.analytic.arrays import Array
 from burstwave.errors import InputError, suggest
 from burstwave.parameters import IFB, AlphaSynapse
 
-Values = TypeVar("Values", float, NDArray[np.float64])
+Values = TypeVar("Values", float, Array)
 
 RATE_PARAMETERS = (
     "v_h",
@@ -31,10 +31,10 @@ RATE_PARAMETERS = (
 class Profile:
     """Conductance u (mS/cm²), voltage v (mV) and h of one cell at `time` (ms)."""
 
-    time: NDArray[np.float64]
-    u: NDArray[np.float64]
-    v: NDArray[np.float64]
-    h: NDArray[np.float64]
+    time: Array
+    u: Array
+    v: Array
+    h: Array
 
 
 def steady_voltage(cell: IFB, synapse: AlphaSynapse, h: Values, u: Values) -> Values:
@@ -71,8 +71,8 @@ def why_not_excitable(cell: IFB, synapse: AlphaSynapse) -> str | None:
 def periodic_profile(
     cell: IFB,
     synapse: AlphaSynapse,
-    time: NDArray[np.float64],
-    u: NDArray[np.float64],
+    time: Array,
+    u: Array,
     h: float,
     time_above: float,
     period: float,

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from burstwave.analytic.arrays import Array
 from burstwave.analytic.ifb.rate_model import holding_excess, switch_conductance
-from burstwave.analytic.ifb.wave_kernel import Array
 from burstwave.analytic.roots import root_between
 from burstwave.parameters import IFB, AlphaSynapse
 from burstwave.results import Absent
@@ -35,7 +35,7 @@ def recovered(cell: IFB, h: float, time_above: float, period: float) -> float:
     return left - (1 - left) * math.expm1((time_above - period) / cell.tau_h_plus)
 
 
-class Rebound:
+class ReboundCell:
     """Times (ms) count from the start of a burst of some `duration`, received with `weight`."""
 
     def __init__(self, cell: IFB, synapse: AlphaSynapse, weight: float) -> None:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from burstwave.analytic.arrays import Array
 from burstwave.analytic.ifb.half_centre import half_centre_orbits
 from burstwave.analytic.ifb.lurch import lurches
 from burstwave.analytic.ifb.smooth import smooth_pulses
-from burstwave.analytic.ifb.wave_kernel import Array
 from burstwave.errors import InputError
 from burstwave.parameters import IFB, AlphaSynapse
 from burstwave.progress import progress

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 
-from burstwave.analytic.ifb.evans import Complex, Evans, Spectrum
+from burstwave.analytic.arrays import Array, Complex
+from burstwave.analytic.ifb.evans import Evans, Spectrum
 from burstwave.analytic.ifb.rate_model import (
     Profile,
     holding_excess,
@@ -19,7 +20,7 @@ from burstwave.analytic.ifb.rate_model import (
     switch_conductance,
     why_not_excitable,
 )
-from burstwave.analytic.ifb.wave_kernel import Array, burst_response
+from burstwave.analytic.ifb.wave_kernel import burst_response
 from burstwave.analytic.roots import all_roots, root_between
 from burstwave.parameters import IFB, AlphaSynapse
 from burstwave.results import Absent

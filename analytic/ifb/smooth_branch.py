@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from burstwave.analytic.arrays import Array
 from burstwave.analytic.continuation import follow_branch
 from burstwave.analytic.ifb.rate_model import holding_excess, switch_conductance, varying
 from burstwave.analytic.ifb.smooth import (
@@ -15,7 +16,6 @@ from burstwave.analytic.ifb.smooth import (
     smooth_pulses,
     why_theory_fails,
 )
-from burstwave.analytic.ifb.wave_kernel import Array
 from burstwave.parameters import IFB, AlphaSynapse
 from burstwave.results import Absent
 

@@ -9,13 +9,15 @@ one that a cell fires under g Σ K(t − t_k). Speed and train are found in turn
 import functools
 import math
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from burstwave.analytic.arrays import Array
 from burstwave.analytic.ifb.rate_model import switch_conductance, why_not_excitable
 from burstwave.analytic.ifb.spiking_cell import CellState
-from burstwave.analytic.ifb.wave_kernel import Array, spike_response
+from burstwave.analytic.ifb.wave_kernel import spike_response
 from burstwave.analytic.roots import root_between
 from burstwave.parameters import IFB, AlphaSynapse
 from burstwave.results import Absent
@@ -166,15 +168,7 @@ def _train(cell: IFB, synapse: AlphaSynapse, speed: float, others: Array, h: flo
             synapse.g * spike_response(t[:, None] - sources, synapse.alpha, speed).sum(1)
         )
 
-    state, spikes = CellState(0.0, cell.v_reset, h, 0.0, is_open=True), [0.0]
+    state = CellState(0.0, cell.v_reset, h, 0.0, is_open=True)
     state.spike(cell)
-    for _ in range(4 * _MOST_SPIKES):
-        event = state.advance(cell, synapse, u, end, min(cell.tau_R, 2 / synapse.alpha))
-        if event.through == "end" or len(spikes) == _MOST_SPIKES:
-            break
-        if state.is_open and event.through == "ceiling":
-            spikes.append(event.time)
-            state.spike(cell)
-        else:
-            state.is_open = not state.is_open
-    return np.array(spikes)
+    later = state.spikes(cell, synapse, u, end, 4 * _MOST_SPIKES)
+    return np.array([0.0, *islice(later, _MOST_SPIKES - 1)])

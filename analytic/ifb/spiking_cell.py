@@ -1,12 +1,12 @@
 """A spiking IFB cell under a known conductance, followed from event to event."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from burstwave.analytic.ifb.wave_kernel import Array
+from burstwave.analytic.arrays import Array
 from burstwave.analytic.linear_membrane import Exit, first_exit
 from burstwave.parameters import IFB, AlphaSynapse
 
@@ -56,6 +56,25 @@ class CellState:
         self.wait(cell, event.time - self.time)
         self.v = cell.v_h
         return event
+
+    def spikes(
+        self,
+        cell: IFB,
+        synapse: AlphaSynapse,
+        u: Callable[[Array], Array],
+        end: float,
+        most_events: int,
+    ) -> Iterator[float]:
+        """The times of the spikes until `end`. At each, this state is the one just after it."""
+        for _ in range(most_events):
+            event = self.advance(cell, synapse, u, end, min(cell.tau_R, 2 / synapse.alpha))
+            if event.through == "end":
+                return
+            if self.is_open and event.through == "ceiling":
+                self.spike(cell)
+                yield event.time
+            else:
+                self.is_open = not self.is_open
 
     def wait(self, cell: IFB, lapse: float) -> None:
         """Let h and the threshold evolve on the present side of v_h."""

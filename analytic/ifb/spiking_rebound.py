@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from burstwave.analytic.arrays import Array
 from burstwave.analytic.ifb.lurch import WEIGHT
 from burstwave.analytic.ifb.rebound import why_no_rebound
 from burstwave.analytic.ifb.spiking_cell import CellState
-from burstwave.analytic.ifb.wave_kernel import Array
 from burstwave.parameters import IFB, AlphaSynapse
 from burstwave.results import Absent
 
@@ -91,14 +91,7 @@ def _burst(
 
     end = heard.max(initial=0.0) + 30 / alpha + 20 * (cell.tau_h_minus + cell.C / cell.g_L)
     spikes, after_last = [], state
-    for _ in range(_MOST_EVENTS):
-        event = state.advance(cell, synapse, u, end, min(cell.tau_R, 2 / alpha))
-        if event.through == "end":
-            break
-        if state.is_open and event.through == "ceiling":
-            spikes.append(event.time)
-            state.spike(cell)
-            after_last = copy.copy(state)
-        else:
-            state.is_open = not state.is_open
+    for time in state.spikes(cell, synapse, u, end, _MOST_EVENTS):
+        spikes.append(time)
+        after_last = copy.copy(state)
     return np.array(spikes), after_last

@@ -15,8 +15,8 @@ from itertools import islice, takewhile
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
-from numpy.typing import NDArray
 
+from burstwave.analytic.arrays import Array
 from burstwave.analytic.roots import root_between
 from burstwave.errors import InputError
 from burstwave.parameters.isthmotectal import AdaptingCell
@@ -26,7 +26,7 @@ _MOST_SPIKES = 1_000_000
 _LEAST_EXCESS = 1e-10  # mV above threshold; any less is lost in the quadrature's rounding.
 
 
-def _graded_rule() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _graded_rule() -> tuple[Array, Array]:
     """Gauss panels on [0, 1] that halve towards both ends, where the integrand has thin layers."""
     edges = np.append(0.0, 2.0 ** np.arange(-32, 0))
     points, weights = leggauss(12)
@@ -85,7 +85,7 @@ def adapted_firing(cell: AdaptingCell, current: float) -> AdaptedFiring | Absent
     return AdaptedFiring(isi, g, math.exp(-isi / cell.tau_sra) * (1 - g * slope / cell.tau_sra))
 
 
-def spike_train(cell: AdaptingCell, current: float, duration: float) -> NDArray[np.float64]:
+def spike_train(cell: AdaptingCell, current: float, duration: float) -> Array:
     """The spike times (ms) of a cell at rest that gets `current` (pA) from 0 to `duration`."""
     if not 0 <= duration < math.inf:
         raise InputError(f"duration = {duration:g} ms must be finite and not negative.")
@@ -151,7 +151,7 @@ class _Membrane:
 
     def _terms(
         self, t: float, start: float, g: float
-    ) -> tuple[tuple[float, float], tuple[NDArray[np.float64], NDArray[np.float64]]]:
+    ) -> tuple[tuple[float, float], tuple[Array, Array]]:
         """The terms of u(t), initial and driven, each with the factor of −g in its exponent."""
         cell, ago = self.cell, t * _NODES
         scale = cell.tau_sra / cell.C

@@ -5,21 +5,18 @@ second spike is born where that hump touches threshold.
 """
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.integrate import ODEintWarning, odeint
 from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
+from burstwave.analytic.arrays import Array
+from burstwave.analytic.integration import NoSolution, integrate
 from burstwave.analytic.isthmotectal import kernel
 from burstwave.errors import InputError
 from burstwave.parameters.isthmotectal import AdaptingCell, DoubleExponential
 from burstwave.results import Absent
-
-Array = NDArray[np.float64]
 
 _STRONGEST = 1e6  # nS
 _SAMPLES = np.append(0.0, np.geomspace(1e-6, 1, 500))
@@ -81,10 +78,8 @@ class _Response:
         if self.synapse.E_syn <= self.cell.V_th:
             return Absent("the synapse reverses below threshold, so it cannot fire the cell")
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("error", ODEintWarning)
-                return self._search()
-        except ODEintWarning:
+            return self._search()
+        except NoSolution:
             return Absent("the solver gave up on these equations", certain=False)
         except _NoDoublet as reason:
             return Absent(str(reason), certain=False)
@@ -133,14 +128,14 @@ class _Response:
         """V(t) with no threshold, from V and g_sra at `start`."""
         cell, synapse, g_L, C = self.cell, self.synapse, self.cell.g_L, self.cell.C
 
-        def slope(elapsed: float, state: Array) -> float:
+        def slope(state: Array, elapsed: float) -> float:
             t, v = start + elapsed, float(state[0])
             g = self.g * math.exp(-t / synapse.tau_1) + self.y * kernel.response(synapse, t)
             adaptation = g_sra * math.exp(-elapsed / cell.tau_sra) * (cell.E_sra - v)
             return (g_L * (cell.E_r - v) + adaptation + g_peak * g * (synapse.E_syn - v)) / C
 
         times = np.unique(start + (end - start) * _SAMPLES)
-        values = odeint(slope, [V], times - start, tfirst=True, rtol=1e-9, atol=1e-9, mxstep=5000)
+        values = integrate(slope, [V], times - start, rtol=1e-9, atol=1e-9, mxstep=5000)
         return CubicSpline(times, values[:, 0])
 
 

@@ -5,15 +5,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import least_squares
 
+from burstwave.analytic.arrays import Array
 from burstwave.analytic.isthmotectal.adaptation import endless_train, rheobase
 from burstwave.errors import InputError, suggest
 from burstwave.parameters.isthmotectal import AdaptingCell
-
-Array = NDArray[np.float64]
 
 # Each is fitted as the logarithm of a positive size, between these limits. For a potential, the
 # size is its distance below threshold.

@@ -5,16 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.integrate import LSODA
 from scipy.optimize import brentq
 
+from burstwave.analytic.arrays import Array
 from burstwave.analytic.isthmotectal import kernel
 from burstwave.parameters.isthmotectal import AdaptingCell, DoubleExponential, Loop
 from burstwave.progress import progress
 from burstwave.results import Absent
-
-Array = NDArray[np.float64]
 
 # The state is (V, g_sra, g, y) of L10, the same of Ipc, and then Ipc's (I_adp, y_adp).
 _V, _SRA, _Y, _Y_ADP = (0, 4), (1, 5), (3, 7), 9

@@ -5,20 +5,18 @@ and Miles, with gates m³h and n⁴; the M-current has one gate, w.
 """
 
 import math
-import warnings
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.integrate import ODEintWarning, odeint
 
+from burstwave.analytic.arrays import Array
+from burstwave.analytic.integration import NoSolution, integrate
 from burstwave.analytic.isthmotectal import kernel
 from burstwave.parameters.isthmotectal import GabaProtocol, TwoCompartmentCell
 from burstwave.progress import progress
 from burstwave.results import Absent
-
-Array = NDArray[np.float64]
 
 SPIKE_LEVEL = -20.0
 """A spike is an upward crossing of this potential (mV) in the dendrite."""
@@ -55,10 +53,8 @@ def solve_two_compartment(
             current = protocol.current + (protocol.pulse if pulse[0] <= start < pulse[1] else 0.0)
             grid = np.linspace(0, end - start, math.ceil((end - start) / _SAMPLE) + 1)
             try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("error", ODEintWarning)
-                    path = odeint(model.slopes, state, grid, (current,), **_TOLERANCES)
-            except (ODEintWarning, OverflowError):
+                path = integrate(partial(model.slopes, current), state, grid, **_TOLERANCES)
+            except NoSolution:
                 return Absent(
                     f"the solver gave up after t = {start:g} ms: too stiff", certain=False
                 )
@@ -127,7 +123,7 @@ class _Model:
             + (cell.g_K * n**4 + cell.g_M * w) * (cell.E_K - dendrite),
         )
 
-    def slopes(self, state: Array, _: float, current: float) -> list[float]:
+    def slopes(self, current: float, state: Array, _: float) -> list[float]:
         cell = self.cell
         soma, dendrite, *gates, g, y = state.tolist()
         own = self.channels(soma, dendrite, *gates)

@@ -11,12 +11,14 @@ import numpy as np
 import psutil
 from scipy import sparse
 
+from burstwave.analytic.arrays import Array
 from burstwave.analytic.lgn.density import Density, density_of
 from burstwave.analytic.lgn.flow import build_flow
 from burstwave.analytic.lgn.inputs import Diffusion, Jumps
-from burstwave.analytic.lgn.mesh import Array, build_mesh
+from burstwave.analytic.lgn.mesh import build_mesh
 from burstwave.errors import InputError
-from burstwave.parameters.lgn import LGN, require_number
+from burstwave.parameters.checking import require_number
+from burstwave.parameters.lgn import LGN
 
 _PHASES = 4
 _REFINEMENTS = (0.25, 8.0)

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from burstwave.analytic.lgn.mesh import Array, Mesh, overlaps
+from burstwave.analytic.arrays import Array
+from burstwave.analytic.lgn.mesh import Mesh, overlaps
 from burstwave.errors import InputError
 
 

@@ -8,13 +8,13 @@ overflows or cancels at extreme currents and jumps.
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import dawsn, erf, erfcx
 
+from burstwave.analytic.arrays import Array
 from burstwave.errors import InputError
-from burstwave.parameters.lgn import LGN, require_number
-
-Array = NDArray[np.float64]
+from burstwave.parameters.checking import require_number
+from burstwave.parameters.lgn import LGN
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _LEAST_WIDTH = 1e-60  # mV; keeps y² finite.

@@ -15,12 +15,12 @@ from scipy import sparse
 from scipy.linalg import get_lapack_funcs
 from scipy.sparse.linalg import LinearOperator, gmres
 
+from burstwave.analytic.arrays import Array, Indices
 from burstwave.analytic.lgn.chain import Chain
-from burstwave.analytic.lgn.mesh import Array, Indices
 from burstwave.errors import SimulationError
 from burstwave.progress import progress
 
-Numbers = NDArray[Any]  # Real or complex.
+Numbers = NDArray[Any]  # Array or complex.
 
 _MOST_DENSE_ENTRIES = 128
 _FACTORISING = 0.5  # Of the work; with the next, it only paces the progress bar.
@@ -57,7 +57,8 @@ class Elimination:
         self._work_left = 1 - _FACTORISING
         # SciPy's own wrappers cost as much as the solutions.
         factorise, self._substitute = get_lapack_funcs(("getrf", "getrs"), dtype=type(z))
-        self._kernels, self._factors = [], []
+        self._kernels: list[Array] = []
+        self._factors: list[tuple[Numbers, Indices] | None] = []
         whole, cells = None, None
         for index, row in enumerate(self._rows):
             own = chain.input.kernel(index, events)

@@ -10,13 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from burstwave.analytic.arrays import Array
 from burstwave.analytic.lgn.chain import Chain, chains, require_memory
 from burstwave.analytic.lgn.density import Density
 from burstwave.analytic.lgn.elimination import stationary_state
 from burstwave.analytic.lgn.inputs import NEGLIGIBLE
-from burstwave.analytic.lgn.mesh import Array, Mesh, build_mesh
+from burstwave.analytic.lgn.mesh import Mesh, build_mesh
 from burstwave.errors import InputError
-from burstwave.parameters.lgn import LGN, Signal, binned_input_rate, require_number
+from burstwave.parameters.checking import require_number
+from burstwave.parameters.lgn import LGN, Signal, binned_input_rate
 from burstwave.progress import progress
 
 _MOST_EXACT_LEVELS = 20  # An input with more levels has its kernels interpolated.

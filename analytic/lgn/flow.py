@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.special import exprel
 
-from burstwave.analytic.lgn.mesh import Array, Indices, Mesh, neighbours, overlaps
+from burstwave.analytic.arrays import Array, Indices
+from burstwave.analytic.lgn.mesh import Mesh, neighbours, overlaps
 from burstwave.parameters.lgn import LGN
 
 

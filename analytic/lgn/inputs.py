@@ -11,7 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.special import exprel
 
-from burstwave.analytic.lgn.mesh import Array, Mesh, overlaps, reset_shares
+from burstwave.analytic.arrays import Array
+from burstwave.analytic.lgn.mesh import Mesh, overlaps, reset_shares
 from burstwave.errors import InputError
 from burstwave.parameters.lgn import LGN
 

@@ -10,12 +10,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from burstwave.analytic.arrays import Array, Indices
 from burstwave.parameters.lgn import LGN
-
-Array = NDArray[np.float64]
-Indices = NDArray[np.intp]
 
 _MOST_ROWS = 500
 _NEGLIGIBLE_SHARE = 1e-6  # Of an interval; smaller overlaps are rounding, and would fill matrices.

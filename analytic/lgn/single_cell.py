@@ -8,7 +8,8 @@ from typing import Any
 
 from burstwave.analytic.roots import root_between
 from burstwave.errors import InputError
-from burstwave.parameters.lgn import LGN, require_number
+from burstwave.parameters.checking import require_number
+from burstwave.parameters.lgn import LGN
 from burstwave.results import Absent
 
 _DIGITS = 30  # The two terms of eq. 25 cancel, the more so the larger the current.

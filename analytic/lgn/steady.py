@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 
+from burstwave.analytic.arrays import Array
 from burstwave.analytic.lgn.chain import Chain, chains
 from burstwave.analytic.lgn.density import Density
 from burstwave.analytic.lgn.elimination import Elimination, stationary_state
-from burstwave.analytic.lgn.mesh import Array
 from burstwave.errors import InputError
-from burstwave.parameters.lgn import LGN, require_number
+from burstwave.parameters.checking import require_number
+from burstwave.parameters.lgn import LGN
 from burstwave.progress import progress
 from burstwave.results import Absent
 

@@ -8,6 +8,14 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationIn
 from burstwave.errors import InputError, suggest
 
 _Part = TypeVar("_Part", bound="Parameters")
+VOLTAGE_BOUNDS = {"ge": -200, "le": 200}
+TIME_BOUNDS = {"ge": 0.01, "le": 1e4}
+_BOUND_WORDS = {
+    "greater_than": "above",
+    "greater_than_equal": "at least",
+    "less_than": "below",
+    "less_than_equal": "at most",
+}
 _BOUND_SIGNS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 
@@ -53,8 +61,7 @@ class Parameters(BaseModel):
         """Each parameter with its value, unit, allowed range and meaning."""
         rows = []
         for name, field in type(self).model_fields.items():
-            extra = field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
-            unit, allowed = str(extra.get("unit", "")), str(extra.get("allowed", ""))
+            unit, allowed = self._noted(name, "unit"), self._noted(name, "allowed")
             if get_origin(field.annotation) is Literal:
                 allowed = ", ".join(map(str, get_args(field.annotation)))
             meaning = field.description or ""
@@ -81,6 +88,12 @@ class Parameters(BaseModel):
         return cls.__name__
 
     @classmethod
+    def _noted(cls, name: str, what: Literal["unit", "allowed"]) -> str:
+        """What `described` recorded of a field."""
+        extra = cls.model_fields[name].json_schema_extra if name in cls.model_fields else None
+        return str(extra.get(what, "")) if isinstance(extra, dict) else ""
+
+    @classmethod
     def _explain(cls, problem: Mapping[str, Any]) -> str:
         name = str(problem["loc"][0]) if problem["loc"] else cls._label()
         if problem["type"] == "extra_forbidden":
@@ -89,5 +102,18 @@ class Parameters(BaseModel):
             return f"{cls._label()} needs a value for {name!r}."
         if problem["type"] == "value_error":
             return str(problem["ctx"]["error"])
+        unit = cls._noted(name, "unit")
+        if problem["type"] in ("float_parsing", "int_parsing"):
+            is_whole = problem["type"] == "int_parsing"
+            kind, advice = (
+                ("whole number", "") if is_whole else ("number", ", with a point for decimals")
+            )
+            return (
+                f"{name} = {problem['input']!r} is not a {kind}. "
+                f"Give a plain one{f', in {unit}' if unit else ''}{advice}."
+            )
         rule = str(problem["msg"]).replace("Input should", "it should")
+        if problem["type"] in _BOUND_WORDS:
+            (limit,) = problem["ctx"].values()
+            rule = f"it should be {_BOUND_WORDS[problem['type']]} {limit:g} {unit}".rstrip()
         return f"{name} = {problem['input']!r} is not allowed: {rule}."

@@ -170,8 +170,8 @@ def _checked(entry: _Entry, kind: type[Parameters]) -> tuple[str, Any]:
     if get_origin(field.annotation) is Literal:
         choices = {folded(str(choice)): choice for choice in get_args(field.annotation)}
         value = choices.get(folded(str(value)), value)
-    unit = field.json_schema_extra.get("unit") if isinstance(field.json_schema_extra, dict) else ""
-    if unit and entry.unit and _letters(entry.unit) != _letters(str(unit)):
+    unit = kind._noted(name, "unit")
+    if unit and entry.unit and _letters(entry.unit) != _letters(unit):
         raise _BadLine(entry.line, f"{name} is in {unit}, not {entry.unit}. Convert it.")
     annotation: Any = Annotated[field.annotation, *field.metadata, name]
     try:

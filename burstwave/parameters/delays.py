@@ -12,6 +12,7 @@ from pydantic import model_validator
 
 from burstwave.errors import InputError, suggest
 from burstwave.parameters._base import Parameters, described
+from burstwave.parameters.checking import one_each, real_array, weight_matrix
 
 _Time = Annotated[float, described("time", "Delay", ge=0, le=1e12)]
 _Variance = Annotated[float, described("time²", "Variance of the delay", ge=0, le=1e24)]
@@ -61,7 +62,7 @@ class GammaDelay(Parameters):
     @classmethod
     def fit(cls, samples: ArrayLike) -> Self:
         """The gamma with the mean and the unbiased (n − 1) variance of measured delays."""
-        delays = _numbers("samples", samples)
+        delays = real_array("samples", samples)
         if delays.ndim != 1 or delays.size < 2 or delays.min() < 0:
             raise InputError("samples must be a list of at least two delays, none negative.")
         return cls(mean=delays.mean(), variance=delays.var(ddof=1))
@@ -152,9 +153,7 @@ class RateNetwork:
         inputs: ArrayLike = 0.0,
         gain: Any = None,
     ) -> None:
-        matrix = _numbers("weights", weights)
-        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
-            raise InputError(f"weights must be a square matrix; its shape is {matrix.shape}.")
+        matrix = weight_matrix(weights)
         vars(self)["weights"] = matrix
         delays = delays.tolist() if isinstance(delays, np.ndarray) else delays
         kernels, index = _distinct_kernels(delays, matrix)
@@ -191,22 +190,7 @@ class RateNetwork:
 
     def per_unit(self, name: str, value: ArrayLike) -> NDArray[np.float64]:
         """One finite number for each unit, from that or from one for all."""
-        values = _numbers(name, value)
-        if values.shape not in ((), (self.size,)):
-            raise InputError(f"{name} has shape {values.shape}; give one value, or {self.size}.")
-        return np.full(self.size, values)
-
-
-def _numbers(name: str, value: ArrayLike) -> NDArray[np.float64]:
-    try:
-        if np.iscomplexobj(value):
-            raise TypeError
-        values = np.array(value, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be real numbers, in rows of equal length.") from None
-    if not np.isfinite(values).all():
-        raise InputError(f"{name} must be finite.")
-    return values
+        return one_each(name, value, self.size)
 
 
 def _as_kernel(delay: Any) -> Kernel:

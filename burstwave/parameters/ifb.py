@@ -4,15 +4,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import model_validator
 
-from burstwave.parameters._base import Parameters, described
-
-_VOLTAGE = {"ge": -200, "le": 200}
-_TIME = {"ge": 0.01, "le": 1e4}
+from burstwave.parameters._base import TIME_BOUNDS, VOLTAGE_BOUNDS, Parameters, described
 
 # Named so that a study can change a default without repeating the description.
 Capacitance = Annotated[float, described("µF/cm²", "Membrane capacitance", ge=0, le=100)]
 BurstThreshold = Annotated[
-    float, described("mV", "The T-current flows above this and recovers below it", **_VOLTAGE)
+    float, described("mV", "The T-current flows above this and recovers below it", **VOLTAGE_BOUNDS)
 ]
 Variant = Annotated[
     Literal["dynamic", "absolute", "rate"],
@@ -22,7 +19,9 @@ SynapticStrength = Annotated[
     float, described("mS·ms/cm²", "Area under the conductance of one spike", ge=0, le=1e3)
 ]
 SynapticRate = Annotated[float, described("1/ms", "Rate of the alpha kernel", ge=1e-3, le=100)]
-SynapticReversal = Annotated[float, described("mV", "Synaptic reversal potential", **_VOLTAGE)]
+SynapticReversal = Annotated[
+    float, described("mV", "Synaptic reversal potential", **VOLTAGE_BOUNDS)
+]
 
 Step = Annotated[
     float | None, described("ms", "Step and delay; if unset, chosen to suit", ge=1e-6, le=10)
@@ -37,13 +36,13 @@ class IFB(Parameters):
     variant: Variant = "dynamic"
     g_L: Annotated[float, described("mS/cm²", "Leak conductance", ge=1e-4, le=100)] = 0.035
     g_T: Annotated[float, described("mS/cm²", "Largest T conductance", ge=0, le=100)] = 0.07
-    v_L: Annotated[float, described("mV", "Leak reversal potential", **_VOLTAGE)] = -65.0
-    v_T: Annotated[float, described("mV", "T reversal potential", **_VOLTAGE)] = 120.0
-    v_theta: Annotated[float, described("mV", "Spike threshold at rest", **_VOLTAGE)] = -35.0
-    v_reset: Annotated[float, described("mV", "Potential after a spike", **_VOLTAGE)] = -50.0
-    tau_h_minus: Annotated[float, described("ms", "Inactivation time of h", **_TIME)] = 20.0
-    tau_h_plus: Annotated[float, described("ms", "Recovery time of h", **_TIME)] = 100.0
-    tau_R: Annotated[float, described("ms", "Refractory time", **_TIME)] = 5.0
+    v_L: Annotated[float, described("mV", "Leak reversal potential", **VOLTAGE_BOUNDS)] = -65.0
+    v_T: Annotated[float, described("mV", "T reversal potential", **VOLTAGE_BOUNDS)] = 120.0
+    v_theta: Annotated[float, described("mV", "Spike threshold at rest", **VOLTAGE_BOUNDS)] = -35.0
+    v_reset: Annotated[float, described("mV", "Potential after a spike", **VOLTAGE_BOUNDS)] = -50.0
+    tau_h_minus: Annotated[float, described("ms", "Inactivation time of h", **TIME_BOUNDS)] = 20.0
+    tau_h_plus: Annotated[float, described("ms", "Recovery time of h", **TIME_BOUNDS)] = 100.0
+    tau_R: Annotated[float, described("ms", "Refractory time", **TIME_BOUNDS)] = 5.0
     gamma_0: Annotated[
         float, described("mV", "Rise of the moving threshold at a spike", ge=1, le=1e4)
     ] = 100.0

@@ -8,24 +8,22 @@ from typing import Annotated, Any, Self
 from pydantic import model_validator
 
 from burstwave.errors import InputError
-from burstwave.parameters._base import Parameters, described
+from burstwave.parameters._base import TIME_BOUNDS, VOLTAGE_BOUNDS, Parameters, described
 
 NOISE_INTERVAL = 0.1
 """A noise's σ is the SD of a current redrawn this often (ms), or white noise of that intensity."""
 DIVERGING_RATE = 1000.0
 """A cell that fires faster than this (Hz), averaged over the stimulus or the run, has diverged."""
 
-_VOLTAGE = {"ge": -200, "le": 200}
-_TIME = {"ge": 0.01, "le": 1e4}
 
 MEMBRANE_TIME = described("ms", "Membrane time constant", ge=0.1, le=1e4)
 RESISTANCE = described("MΩ", "Input resistance", ge=0.1, le=1e5)
-REST = described("mV", "Resting potential", **_VOLTAGE)
-THRESHOLD = described("mV", "Spike threshold", **_VOLTAGE)
-RESET = described("mV", "Potential after a spike", **_VOLTAGE)
-ADAPTATION_TIME = described("ms", "Decay time of the adaptation conductance", **_TIME)
+REST = described("mV", "Resting potential", **VOLTAGE_BOUNDS)
+THRESHOLD = described("mV", "Spike threshold", **VOLTAGE_BOUNDS)
+RESET = described("mV", "Potential after a spike", **VOLTAGE_BOUNDS)
+ADAPTATION_TIME = described("ms", "Decay time of the adaptation conductance", **TIME_BOUNDS)
 ADAPTATION_STEP = described("nS", "Rise of the adaptation conductance at a spike", ge=0, le=1e4)
-ADAPTATION_REVERSAL = described("mV", "Reversal potential of adaptation", **_VOLTAGE)
+ADAPTATION_REVERSAL = described("mV", "Reversal potential of adaptation", **VOLTAGE_BOUNDS)
 
 Current = Annotated[float, described("pA", "Injected current", ge=-1e5, le=1e5)]
 Step = Annotated[float, described("ms", "NEST's step", ge=1e-4, le=0.5)]
@@ -86,9 +84,9 @@ class DoubleExponential(Parameters):
     """
 
     g_peak: Annotated[float, described("nS", "Peak conductance of one spike", ge=0)] = 74.07
-    tau_1: Annotated[float, described("ms", "Fall time", **_TIME)] = 5.6
-    tau_2: Annotated[float, described("ms", "Time constant of the rise", **_TIME)] = 0.3
-    E_syn: Annotated[float, described("mV", "Reversal potential", **_VOLTAGE)] = 0.0
+    tau_1: Annotated[float, described("ms", "Fall time", **TIME_BOUNDS)] = 5.6
+    tau_2: Annotated[float, described("ms", "Time constant of the rise", **TIME_BOUNDS)] = 0.3
+    E_syn: Annotated[float, described("mV", "Reversal potential", **VOLTAGE_BOUNDS)] = 0.0
 
 
 class AfterDepolarisation(Parameters):
@@ -114,13 +112,17 @@ class Loop(AfterDepolarisation):
     onset: Onset = 50.0
     duration: StimulusEnd = 400.0
     g_forward: Forward = 74.07
-    tau_1_forward: Annotated[float, described("ms", "Fall time, L10 to Ipc", **_TIME)] = 5.6
-    tau_2_forward: Annotated[float, described("ms", "Rise constant, L10 to Ipc", **_TIME)] = 0.3
-    E_forward: Annotated[float, described("mV", "Reversal, L10 to Ipc", **_VOLTAGE)] = 0.0
+    tau_1_forward: Annotated[float, described("ms", "Fall time, L10 to Ipc", **TIME_BOUNDS)] = 5.6
+    tau_2_forward: Annotated[float, described("ms", "Rise constant, L10 to Ipc", **TIME_BOUNDS)] = (
+        0.3
+    )
+    E_forward: Annotated[float, described("mV", "Reversal, L10 to Ipc", **VOLTAGE_BOUNDS)] = 0.0
     g_feedback: Feedback = 0.4167
-    tau_1_feedback: Annotated[float, described("ms", "Fall time, Ipc to L10", **_TIME)] = 10.0
-    tau_2_feedback: Annotated[float, described("ms", "Rise constant, Ipc to L10", **_TIME)] = 1.0
-    E_feedback: Annotated[float, described("mV", "Reversal, Ipc to L10", **_VOLTAGE)] = -5.0
+    tau_1_feedback: Annotated[float, described("ms", "Fall time, Ipc to L10", **TIME_BOUNDS)] = 10.0
+    tau_2_feedback: Annotated[
+        float, described("ms", "Rise constant, Ipc to L10", **TIME_BOUNDS)
+    ] = 1.0
+    E_feedback: Annotated[float, described("mV", "Reversal, Ipc to L10", **VOLTAGE_BOUNDS)] = -5.0
     delay: Annotated[float, described("ms", "Synaptic delay, both ways", ge=0, le=1e3)] = 0.1
 
     l10_tau_m: Annotated[float, MEMBRANE_TIME] = _L10.tau_m
@@ -276,8 +278,8 @@ class TwoCompartmentCell(Parameters):
     E_K: Annotated[float, described("mV", "Potassium reversal potential", ge=-150, le=-40)] = -90.0
     tau_M: Annotated[float, described("ms", "Time scale of the M gate", ge=1, le=1e5)] = 200.0
     g_GABA: Annotated[float, described("nS", "Peak conductance of an event", ge=0, le=1e4)] = 155.0
-    tau_1_GABA: Annotated[float, described("ms", "Fall time of GABA", **_TIME)] = 13.0
-    tau_2_GABA: Annotated[float, described("ms", "Rise constant of GABA", **_TIME)] = 0.5
+    tau_1_GABA: Annotated[float, described("ms", "Fall time of GABA", **TIME_BOUNDS)] = 13.0
+    tau_2_GABA: Annotated[float, described("ms", "Rise constant of GABA", **TIME_BOUNDS)] = 0.5
     E_GABA: Annotated[float, described("mV", "GABA reversal potential", ge=-120, le=20)] = -40.0
 
     @property

@@ -1,7 +1,5 @@
 """The relay cell of the lateral geniculate nucleus and its input, as in Casti et al. (2002)."""
 
-import math
-import numbers
 from collections.abc import Callable
 from typing import Annotated, Self
 
@@ -10,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import model_validator
 
 from burstwave.errors import InputError
-from burstwave.parameters._base import Parameters, described
+from burstwave.parameters._base import TIME_BOUNDS, VOLTAGE_BOUNDS, Parameters, described
 
 Signal = ArrayLike | Callable[[float], float]
 """A constant, a function of time (ms), or the values in equal bins that fill the duration."""
@@ -18,8 +16,6 @@ Signal = ArrayLike | Callable[[float], float]
 Current = Annotated[float, described("µA/cm²", "Mean current of the input", ge=0, le=1e6)]
 Size = Annotated[int, described("", "Number of cells in NEST", ge=1, le=1e12)]
 
-_VOLTAGE = {"ge": -200, "le": 200}
-_TIME = {"ge": 0.01, "le": 1e4}
 _SAMPLES_PER_BIN = 4
 _DIGITS = 32  # Binary. Rounding to these makes the bins of a steady input equal.
 
@@ -31,13 +27,15 @@ class LGN(Parameters):
     C: Annotated[float, described("µF/cm²", "Membrane capacitance", ge=1e-3, le=100)] = 2.0
     g_L: Annotated[float, described("mS/cm²", "Leak conductance", ge=1e-4, le=100)] = 0.035
     g_T: Annotated[float, described("mS/cm²", "Largest T conductance", ge=0, le=100)] = 0.07
-    v_L: Annotated[float, described("mV", "Leak reversal potential", **_VOLTAGE)] = -65.0
-    v_h: Annotated[float, described("mV", "The T-current flows from here up", **_VOLTAGE)] = -60.0
-    v_reset: Annotated[float, described("mV", "Potential after a spike", **_VOLTAGE)] = -50.0
-    v_theta: Annotated[float, described("mV", "Spike threshold", **_VOLTAGE)] = -35.0
-    v_T: Annotated[float, described("mV", "T reversal potential", **_VOLTAGE)] = 120.0
-    tau_h_minus: Annotated[float, described("ms", "Inactivation time of h", **_TIME)] = 20.0
-    tau_h_plus: Annotated[float, described("ms", "Recovery time of h", **_TIME)] = 100.0
+    v_L: Annotated[float, described("mV", "Leak reversal potential", **VOLTAGE_BOUNDS)] = -65.0
+    v_h: Annotated[
+        float, described("mV", "The T-current flows from here up", **VOLTAGE_BOUNDS)
+    ] = -60.0
+    v_reset: Annotated[float, described("mV", "Potential after a spike", **VOLTAGE_BOUNDS)] = -50.0
+    v_theta: Annotated[float, described("mV", "Spike threshold", **VOLTAGE_BOUNDS)] = -35.0
+    v_T: Annotated[float, described("mV", "T reversal potential", **VOLTAGE_BOUNDS)] = 120.0
+    tau_h_minus: Annotated[float, described("ms", "Inactivation time of h", **TIME_BOUNDS)] = 20.0
+    tau_h_plus: Annotated[float, described("ms", "Recovery time of h", **TIME_BOUNDS)] = 100.0
 
     @property
     def tau_m(self) -> float:
@@ -67,14 +65,6 @@ class LGN(Parameters):
         self._require_below("v_theta", "v_L", "v_h", "v_reset")
         self._require_below("v_T", "v_theta")
         return self
-
-
-def require_number(name: str, value: float, *, positive: bool = False) -> None:
-    """Refuse anything but a finite number from zero up, or above zero if `positive`."""
-    is_number = isinstance(value, numbers.Real) and math.isfinite(value)
-    if not is_number or value < 0 or (positive and value == 0):
-        rule = "above zero" if positive else "zero or more"
-        raise InputError(f"{name} = {value!r} must be a finite number, {rule}.")
 
 
 def binned_input_rate(

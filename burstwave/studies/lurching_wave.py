@@ -10,7 +10,8 @@ import numpy as np
 from burstwave import analytic
 from burstwave.measure.waves import Front, classify_front
 from burstwave.parameters import IFB, AlphaSynapse, described
-from burstwave.parameters.circuit import Circuit, along_line
+from burstwave.parameters.circuit import Circuit
+from burstwave.parameters.footprints import along_line
 from burstwave.parameters.ifb import Capacitance, SynapticStrength, Variant
 from burstwave.progress import progress
 from burstwave.results import Absent, Run

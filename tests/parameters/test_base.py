@@ -11,9 +11,9 @@ from burstwave.parameters.units import whole_cell
     ("values", "message"),
     [
         ({"vh": -60}, "IFB has no parameter 'vh'. Did you mean 'v_h'?"),
-        ({"C": -1}, "C = -1 is not allowed: it should be greater than or equal to 0"),
+        ({"C": -1}, "C = -1 is not allowed: it should be at least 0 µF/cm²"),
         ({"C": math.nan}, "C = nan is not allowed"),
-        ({"C": "fast"}, "C = 'fast' is not allowed"),
+        ({"v_h": "-57mV"}, "v_h = '-57mV' is not a number. Give a plain one, in mV, with a point"),
         ({"C": True}, "C = True is not allowed"),
         ({"variant": "x"}, "'dynamic', 'absolute' or 'rate'"),
         ({"v_reset": -30}, "v_reset = -30 mV must be below v_theta = -35 mV"),

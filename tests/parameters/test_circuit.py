@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from burstwave.errors import InputError
-from burstwave.parameters.circuit import along_line, footprint
+from burstwave.parameters.footprints import along_line, footprint
 
 
 @pytest.mark.parametrize(

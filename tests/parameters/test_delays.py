@@ -38,7 +38,7 @@ def test_a_network_keeps_its_own_copy_of_the_weights():
         (lambda: RateNetwork([[0, 1]], 1), "square"),
         (lambda: RateNetwork([[0, 1], [1]], 1), "equal length"),
         (lambda: RateNetwork([[np.nan]], 1), "finite"),
-        (lambda: RateNetwork(PAIR, -1), "greater than or equal to 0"),
+        (lambda: RateNetwork(PAIR, -1), "at least 0"),
         (lambda: RateNetwork(PAIR, [1, 2, 3]), "measured samples"),
         (lambda: RateNetwork(PAIR, [[None, None], [1, None]]), "has no delay"),
         (lambda: RateNetwork(PAIR, 1).replace(delays="long"), "not a delay"),

@@ -44,7 +44,7 @@ def test_a_file_gives_the_same_values_however_it_was_saved(read, hundredths, dat
     ("text", "message"),
     [
         ("C = 1\n\nvh = -55\n", "line 3: IFB has no parameter 'vh'. Did you mean 'v_h'?"),
-        ("C = 1\nv_h = low\n", "line 2: v_h = 'low' is not allowed"),
+        ("C = 1\nv_h = low\n", "line 2: v_h = 'low' is not a number"),
         ("C = -1\n", "line 1: C = -1 is not allowed"),
         ("C = 1\nc = 2\n", "line 2: C is given twice"),
         ("v_h -55 mV\nC = 1\n", "line 1: 'v_h -55 mV' is not a name with a value"),

@@ -138,7 +138,9 @@ class DelayLoop(Study):
 
     def _crossings(self) -> "tuple[HopfPoint | Absent, HopfPoint | Absent]":
         """Where the origin first loses stability as the mean grows, and where it regains it."""
-        return _hopf_crossings(self)
+        # Loops that differ only in these have the same crossings, and share one cached search.
+        same = {"mean": 0.0, "u1": 0.0, "u2": 0.0, "duration": None, "dt": None}
+        return _hopf_crossings(self.model_copy(update=same))
 
     def _probe(self, threads: int = 1) -> Run:
         """A NEST run from a history so small that the loop stays linear."""

@@ -10,7 +10,8 @@ from pydantic import model_validator
 
 from burstwave import analytic
 from burstwave.parameters import IFB, AlphaSynapse, described
-from burstwave.parameters.circuit import Array, Circuit, CircuitState, one_each
+from burstwave.parameters.checking import one_each
+from burstwave.parameters.circuit import Array, Circuit, CircuitState
 from burstwave.parameters.ifb import Step, SynapticRate, SynapticReversal, SynapticStrength
 from burstwave.progress import progress
 from burstwave.results import Absent, Run

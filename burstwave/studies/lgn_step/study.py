@@ -125,7 +125,10 @@ class LgnStep(LGN, Study):
         return {**values, "peak_time": time}
 
     def _warnings(self, prediction: Values) -> Iterator[str]:
-        return sampling.mesh_warnings(prediction)
+        used = self._affordable(self.window, self.refinement)
+        if not isinstance(used, Absent) and used < self.refinement:
+            yield f"To finish in good time, this was solved at refinement = {used:g}."
+        yield from sampling.mesh_warnings(prediction)
 
     @property
     def _held(self) -> int:

@@ -8,15 +8,8 @@ from pydantic import PlainSerializer, PlainValidator, model_validator
 from burstwave.errors import suggest
 from burstwave.measure.waves import Front, classify_front
 from burstwave.parameters import IFB, AlphaSynapse, described
-from burstwave.parameters.circuit import (
-    SHAPES,
-    Array,
-    Circuit,
-    CircuitState,
-    Shape,
-    footprint,
-    two_layers,
-)
+from burstwave.parameters.circuit import Array, Circuit, CircuitState
+from burstwave.parameters.footprints import SHAPES, Shape, footprint, two_layers
 from burstwave.parameters.ifb import (
     Capacitance,
     Step,

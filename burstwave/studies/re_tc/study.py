@@ -10,7 +10,7 @@ from burstwave import analytic
 from burstwave.measure.excursions import excursions
 from burstwave.measure.waves import Front
 from burstwave.parameters import IFB
-from burstwave.parameters.circuit import SHAPES
+from burstwave.parameters.footprints import SHAPES
 from burstwave.progress import progress
 from burstwave.results import Absent, Run
 from burstwave.studies import _drawing

@@ -5,7 +5,8 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from burstwave.analytic import clusters
-from burstwave.analytic.clusters.flow import Flow, NoSolution, limited_work
+from burstwave.analytic.clusters.flow import Flow
+from burstwave.analytic.integration import NoSolution, limited_work
 from burstwave.errors import InputError
 from burstwave.parameters.clusters import Rebound
 from burstwave.results import Absent

@@ -2,71 +2,35 @@
 
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
 from burstwave import analytic
-from burstwave.measure.adaptation import fi_line, isi_curve
 from burstwave.parameters import described
 from burstwave.parameters import isthmotectal as loop
 from burstwave.parameters.isthmotectal import AdaptingCell
 from burstwave.results import Absent, Run
 from burstwave.sim import isthmo
-from burstwave.studies._checks import Check, PaperComparison, Tolerance
-from burstwave.studies._drawing import BLUE, COLOURS, GREY, VERMILION
+from burstwave.studies._checks import Check, Tolerance
+from burstwave.studies._drawing import BLUE, VERMILION
 from burstwave.studies._study import Finding, Study, Values, field_of
 from burstwave.studies._validation import Plot
-from burstwave.studies.shared.findings import rounded, value_of
+from burstwave.studies.adaptation import published
+from burstwave.studies.shared.findings import rounded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class _Published(NamedTuple):
-    """The paper's fits. It omits the pulse (ms) and the currents (pA); these give its digits."""
-
-    pulse: float
-    currents: range
-    slope: float
-    intercept: float
-    curves: Mapping[int, tuple[float, float]]
-
-
-_PUBLISHED = {
-    "L10": _Published(
-        200.0,
-        range(40, 201, 10),
-        268.4,
-        -7.5,
-        {100: (51.37, 48.57), 150: (30.97, 35.90), 200: (22.11, 29.33)},
-    ),
-    "Ipc": _Published(
-        500.0,
-        range(200, 1001, 100),
-        73.0,
-        -6.5,
-        {
-            400: (48.49, 44.42),
-            500: (36.82, 38.30),
-            600: (28.68, 34.68),
-            700: (24.84, 31.94),
-            800: (21.37, 30.15),
-            900: (18.73, 28.56),
-            1000: (16.68, 27.48),
-        },
-    ),
-}
-_PRESETS = {"L10": AdaptingCell.l10, "Ipc": AdaptingCell.ipc}
 _ISI_TOLERANCE = Tolerance(
     relative=0.005, reason="The step, and what is left of the approach when the run ends."
 )
 _MULTIPLIER_TOLERANCE = Tolerance(
     absolute=0.02, reason="NEST's deviations are small but finite, so the map is not quite linear."
 )
-_PAPER_TOLERANCE = Tolerance(relative=0.01, reason="The paper's step and rounding.")
 _SMALL_DEVIATION = 5e-3
 
 
@@ -105,7 +69,7 @@ class Adaptation(Study):
     def adapting_cell(self) -> AdaptingCell:
         """The preset, with this study's changes."""
         changes = self.model_dump(include=set(AdaptingCell.model_fields), exclude_none=True)
-        return _PRESETS[self.cell](**changes)
+        return published.PRESETS[self.cell](**changes)
 
     @model_validator(mode="after")
     def _cell_is_valid(self) -> Self:
@@ -169,16 +133,7 @@ class Adaptation(Study):
             partial(self._draw_adaptation, runs),
             shape=(1, 2),
         )
-        for name, published in _PUBLISHED.items():
-            steps = isthmo.run_steps(_PRESETS[name](), published.currents, published.pulse, 0.01)
-            yield from _compare(name, published, steps)
-            yield Plot(
-                name.lower(),
-                f"The paper's {name} cell under {published.pulse:g} ms steps: NEST, and the "
-                "paper's fits.",
-                partial(_draw_fits, published, steps),
-                shape=(1, 2),
-            )
+        yield from published.findings()
 
     def _violated(self) -> str | None:
         cell = self.adapting_cell
@@ -259,47 +214,3 @@ def _crossing_times(run: Run) -> NDArray[np.float64]:
         np.append(sampled, np.inf)[first] < np.append(run.spike_times, np.inf)[1 : times.size + 1]
     )
     return np.asarray(times - np.where(is_own, offsets[first], run.dt / 2))
-
-
-def _rates(published: _Published, steps: Run) -> NDArray[np.float64]:
-    return np.asarray(np.bincount(steps.spike_cells, minlength=steps.size) * 1e3 / published.pulse)
-
-
-def _compare(name: str, published: _Published, steps: Run) -> Iterator[PaperComparison]:
-    def row(
-        what: str, paper: float, ours: float | Absent, unit: str, note: str = ""
-    ) -> PaperComparison:
-        return PaperComparison(
-            name=f"{name}: {what}",
-            paper=paper,
-            ours=value_of(ours),
-            unit=unit,
-            tolerance=_PAPER_TOLERANCE,
-            note=note,
-        )
-
-    line = fi_line(published.currents, _rates(published, steps))
-    yield row("F-I slope", published.slope, field_of(line, "slope"), "Hz/nA")
-    yield row("F-I intercept", published.intercept, field_of(line, "intercept"), "Hz")
-    for current, (A, B) in published.curves.items():
-        curve = isi_curve(steps.train(published.currents.index(current)))
-        note = "Table 3's 28.68 is a misprint for 29.68." if A == 28.68 else ""
-        yield row(f"A at {current} pA", A, field_of(curve, "A"), "ms", note)
-        yield row(f"B at {current} pA", B, field_of(curve, "B"), "ms")
-
-
-def _draw_fits(published: _Published, steps: Run, left: "Axes", right: "Axes") -> None:
-    currents = np.array(published.currents)
-    left.plot(
-        currents, published.slope * currents / 1000 + published.intercept, color=GREY, label="Paper"
-    )
-    left.plot(currents, _rates(published, steps), "o", color=VERMILION, mfc="none", label="NEST")
-    left.set(xlabel="Current (pA)", ylabel="Rate (Hz)")
-    left.legend()
-    time = np.linspace(0, published.pulse, 200)
-    for colour, (current, (A, B)) in zip((*COLOURS, GREY), published.curves.items(), strict=False):
-        train = steps.train(published.currents.index(current))
-        right.plot(time, -A * np.expm1(-time / B), color=colour, label=f"{current} pA")
-        right.plot(train[1:], np.diff(train), "o", ms=4, color=colour, mfc="none")
-    right.set(xlabel="Time of the closing spike (ms)", ylabel="Interval (ms)")
-    right.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

@@ -1,0 +1,55 @@
+"""Checks of the numbers and arrays that users pass to functions."""
+
+import math
+import numbers
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from burstwave.errors import InputError
+
+
+def require_number(name: str, value: float, *, positive: bool = False) -> None:
+    """Refuse anything but a finite number from zero up, or above zero if `positive`."""
+    is_number = isinstance(value, numbers.Real) and math.isfinite(value)
+    if not is_number or value < 0 or (positive and value == 0):
+        rule = "above zero" if positive else "zero or more"
+        raise InputError(f"{name} = {value!r} must be a finite number, {rule}.")
+
+
+def require_count(name: str, value: int, least: int, most: int) -> None:
+    if not isinstance(value, numbers.Integral) or not least <= value <= most:
+        raise InputError(f"{name} = {value!r} must be a whole number from {least} to {most}.")
+
+
+def real_array(name: str, value: ArrayLike, largest: float = math.inf) -> NDArray[np.float64]:
+    """A copy as finite floats, none of which is beyond ±`largest`."""
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError
+        values = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be real numbers, in rows of equal length.") from None
+    if not (np.isfinite(values) & (np.abs(values) <= largest)).all():
+        limit = f", and at most {largest:g} in size" if largest < math.inf else ""
+        raise InputError(f"{name} must be finite{limit}.")
+    return values
+
+
+def weight_matrix(weights: ArrayLike, largest: float = math.inf) -> NDArray[np.float64]:
+    matrix = real_array("weights", weights, largest)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise InputError(
+            f"weights must be a square matrix, such as [[1, -0.5], [1, 0]]; its shape is {matrix.shape}."
+        )
+    return matrix
+
+
+def one_each(
+    name: str, value: ArrayLike, size: int, largest: float = math.inf
+) -> NDArray[np.float64]:
+    """One number, or one for each of `size` cells, as an array of that size."""
+    values = real_array(name, value, largest)
+    if values.ndim > 1 or values.size not in (1, size):
+        raise InputError(f"{name} has shape {values.shape}; give one value, or {size}.")
+    return np.full(size, values)
