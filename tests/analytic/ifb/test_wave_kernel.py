@@ -1,9 +1,13 @@
+import subprocess
+import sys
 from itertools import pairwise
 
 import numpy as np
 import pytest
+import sympy
 from scipy.integrate import quad
 
+from burstwave.analytic.ifb import wave_derivation, wave_formulas
 from burstwave.analytic.ifb.wave_kernel import burst_response, spike_response
 
 RATES_AND_SPEEDS = [(1, 0.25), (0.5, 0.1266), (0.05, 7), (8, 0.003)] + [
@@ -41,3 +45,18 @@ def test_the_derived_conductance_equals_quadrature(alpha, speed, t):
 def test_it_stays_finite_far_from_the_front():
     np.testing.assert_array_equal(burst_response([-1e6, 1e6], 50, 3.0, 20.0), 0)
     assert burst_response(1e6, np.inf, 3.0, 20.0) == 1
+
+
+def test_the_stored_formulas_are_those_that_sympy_derives():
+    written = {}
+    exec(wave_derivation.as_module(), written)
+    points = np.random.default_rng(0).uniform(0.1, 3, (3, 20))
+    for name, expression in wave_derivation.derive().items():
+        derived = sympy.lambdify(sympy.symbols("t alpha c", positive=True), expression)(*points)
+        for function in (getattr(wave_formulas, name), written[name]):
+            np.testing.assert_allclose(function(*points), derived, rtol=1e-9)
+
+
+def test_predicting_a_wave_does_not_wait_for_sympy():
+    code = "from burstwave import studies; studies.SmoothWave().theory(); import sys; "
+    subprocess.run([sys.executable, "-c", code + "sys.exit('sympy' in sys.modules)"], check=True)
