@@ -34,7 +34,7 @@ def _lines(label: str, total: float | None) -> Iterator[Callable[[float], None]]
         nonlocal done, last_line
         done += amount
         now = time.monotonic()
-        if total and done and now - last_line > _SECONDS_BETWEEN_LINES:
+        if total and 0 < done < total and now - last_line > _SECONDS_BETWEEN_LINES:
             last_line = now
             left = (now - started) * (total - done) / done
             say(f"{label}: {done / total:.0%}, about {left:.0f} s left")

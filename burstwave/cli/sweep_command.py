@@ -59,7 +59,8 @@ def sweep(
     csv: CsvFile = None,
     plot: PlotFile = None,
     quantity: Annotated[
-        str | None, typer.Option(metavar="NAME", help="What to plot; else the first with a value.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="What to plot; else the first. May be repeated."),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -72,8 +73,8 @@ def sweep(
     if twice := [axis for axis in axes if named[axis] > 1]:
         raise InputError(f"{twice[0]} is given twice. Name it in one --over, and in no --set.")
     require_outputs({"--out": out, "--csv": csv, "--plot": plot}, inputs=[params])
-    if quantity and quantity not in study.units:
-        raise InputError(f"{name} has no quantity {quantity!r}. {suggest(quantity, study.units)}")
+    for unknown in (q for q in quantity or () if q not in study.units):
+        raise InputError(f"{name} has no quantity {unknown!r}. {suggest(unknown, study.units)}")
     if plot and sum(len(values) > 1 for values in axes.values()) > 2:
         raise InputError("--plot shows one or two parameters. Leave it out, and use --csv.")
     dataset = sweeps.run(

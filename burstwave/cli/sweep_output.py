@@ -70,5 +70,6 @@ def summarise(dataset: "xr.Dataset", out: Path) -> None:
     failures = [(s, r) for s, r in zip(statuses, gathered("reason"), strict=True) if s != "done"]
     for (status, reason), count in Counter(failures).most_common(3):
         say(f"Warning: {count} {status}: {reason}")
-    for warning, count in Counter(filter(None, gathered("warning"))).most_common(1):
-        say(f"Warning, at {count} of the points: {warning}")
+    if warnings := list(filter(None, gathered("warning"))):
+        which = ", such as" * (len(set(warnings)) > 1)
+        say(f"Warning at {len(warnings)} of the points{which}: {warnings[0]}")

@@ -1,5 +1,7 @@
 """A sweep as a line or a map."""
 
+import itertools
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,41 +16,49 @@ if TYPE_CHECKING:
 _Sides = dict[str, "xr.DataArray"]
 
 
-def plot(dataset: "xr.Dataset", quantity: str | None = None, ax: "Axes | None" = None) -> "Axes":
+def plot(
+    dataset: "xr.Dataset", quantity: str | Sequence[str] | None = None, ax: "Axes | None" = None
+) -> "Axes":
     """Draw a quantity, by default the first with any value, over one or two parameters.
 
     Over one, theory is a line, and NEST is the mean of the trials with its standard error. Two
     numeric parameters give a map, with theory as contours if there is a simulation too. Trials
     without a value are left out of the mean. Narrow a larger sweep with `dataset.sel` first.
+
+    Over one parameter, `quantity` may list several of one unit, such as "speed" and
+    "spiking_speed".
     """
     import xarray as xr
 
     require_kind("A sweep", dataset, xr.Dataset, "sweep.run or sweep.load")
     quantities = [v for v in dataset.data_vars.values() if "units" in v.attrs]
-    known = list(dict.fromkeys(v.attrs["holds"] for v in quantities))
-    filled = (v.attrs["holds"] for v in quantities if v.notnull().any())
-    quantity = quantity or next(filled, known[0])
-    if quantity not in known:
-        raise InputError(f"This sweep has no quantity {quantity!r}. {suggest(quantity, known)}")
+    names = _chosen(quantities, quantity)
     swept = [str(name) for name in quantities[0].dims if name != "trial"]
     axes = [name for name in swept if dataset.sizes[name] > 1] or swept[:1]
     if len(axes) not in (1, 2):
         raise InputError(f"A plot shows one or two parameters, and {len(axes)} vary here.")
     numeric = [name for name in axes if dataset[name].dtype.kind in "iuf"]
-    sides = {
-        v.attrs["side"]: v.squeeze([name for name in swept if name not in axes]).sortby(numeric)
-        for v in quantities
-        if v.attrs["holds"] == quantity
-    }
+    if len(axes) > 1 and len(names) > 1:
+        raise InputError("Over two parameters, a plot shows one quantity.")
+    fixed = [name for name in swept if name not in axes]
+    sides_of: dict[str, _Sides] = {name: {} for name in names}
+    for v in (v for v in quantities if v.attrs["holds"] in names):
+        sides_of[v.attrs["holds"]][v.attrs["side"]] = v.squeeze(fixed).sortby(numeric)
+    sides = sides_of[names[0]]
     ax = ax or new_axes()
-    label = _label(quantity, next(iter(sides.values())))
+    label = _label(", ".join(names), next(iter(sides.values())))
     if len(numeric) == 2:
         _map(sides, axes[0], axes[1], label, ax)
     else:
         x, *rest = sorted(axes, key=lambda name: name not in numeric)
-        for index, value in enumerate(dataset[rest[0]].to_numpy() if rest else [None]):
-            chosen = {side: v.sel(dict.fromkeys(rest, value)) for side, v in sides.items()}
-            _line(chosen, x, f"{value}, " if rest else "", COLOURS[index % len(COLOURS)], ax)
+        curves = sides_of
+        if rest:
+            curves = {
+                str(value): {side: v.sel({rest[0]: value}) for side, v in sides.items()}
+                for value in dataset[rest[0]].to_numpy()
+            }
+        for (name, curve), colour in zip(curves.items(), itertools.cycle(COLOURS)):
+            _line(curve, x, f"{name}, " if len(curves) > 1 else "", colour, ax)
         ax.set(xlabel=_label(x, dataset[x]), ylabel=label)
         if x in numeric:
             ax.set_xscale(_scale(dataset[x]))
@@ -58,6 +68,20 @@ def plot(dataset: "xr.Dataset", quantity: str | None = None, ax: "Axes | None" =
         ax.legend()
     ax.set_title(str(dataset.attrs.get("study", "")))
     return ax
+
+
+def _chosen(quantities: list["xr.DataArray"], asked: str | Sequence[str] | None) -> list[str]:
+    units = {v.attrs["holds"]: v.attrs["units"] for v in quantities}
+    if not asked:
+        filled = (v.attrs["holds"] for v in quantities if v.notnull().any())
+        return [next(filled, next(iter(units)))]
+    names = [asked] if isinstance(asked, str) else list(dict.fromkeys(asked))
+    for name in names:
+        if name not in units:
+            raise InputError(f"This sweep has no quantity {name!r}. {suggest(name, units)}")
+        if units[name] != units[names[0]]:
+            raise InputError(f"{names[0]} and {name} differ in unit, so they cannot share an axis.")
+    return names
 
 
 def _line(sides: _Sides, x: str, prefix: str, colour: str, ax: "Axes") -> None:

@@ -134,6 +134,16 @@ def test_the_plot_passes_over_a_quantity_that_is_nowhere_found(toy):
     assert sweep.plot(found, ax=Figure().add_subplot()).get_ylabel() == "interval (ms)"
 
 
+def test_quantities_of_one_unit_share_a_plot(toy):
+    found = sweep.run(toy(), {"drive": [1, 2]}, mode="theory", workers=0)
+    with pytest.raises(InputError, match="differ in unit"):
+        sweep.plot(found, ["rate", "interval"])
+    found["interval"].attrs["units"] = "Hz"
+    ax = sweep.plot(found, ["rate", "interval"], Figure().add_subplot())
+    drawn = {line.get_label(): list(line.get_ydata()) for line in ax.lines}
+    assert drawn == {"rate, theory": [1, 2], "interval, theory": [1000, 500]}
+
+
 def test_the_command_writes_every_output(start_sweep, tmp_path):
     process = start_sweep(
         "--over drive=0:0.3:4 --over fault=none,raises --mode theory --workers 1 "
