@@ -122,15 +122,13 @@ def meaning_of(name: str, module: str) -> str:
                         )
                     if target == name:
                         return annotation(value, module)
-                case ast.ClassDef(target, body=methods) if target == name:  # A descriptor's value.
-                    getters = [m for m in methods if getattr(m, "name", "") == "__get__"]
-                    return annotation(getters[-1].returns, module) if getters else name
     return name
 
 
 def annotation(node: ast.expr, module: str) -> str:
     text = node.value if isinstance(getattr(node, "value", None), str) else ast.unparse(node)
     text = re.sub(r"\bNDArray\[[\w.]+\]", "ndarray", text).replace("os.PathLike[str]", "Path")
+    text = re.sub(r"^_\w+\['?(.*?)'?\]$", r"\1", text)  # A private descriptor of this type.
     text = re.sub(r"MaskedArray\[.*\]", "MaskedArray", text)
     return re.sub(r"(?<![\w.'])_?[A-Z]\w+", lambda name: meaning_of(name[0], module), text)
 

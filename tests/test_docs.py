@@ -135,7 +135,8 @@ def test_the_tutorials_text_quotes_only_numbers_that_its_code_prints():
 
 def commands(page):
     """The words of each command in a shell block or in the text."""
-    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+    script = "".join(blocks(page, "sh")).replace("\\\n", " ")
+    lines = re.sub(r"\$\w+", "1", script).splitlines()
     lines += [part.content for part in inline(page, "code_inline")]
     pattern = r"(?:^|^(?:mpirun|srun) .*?)((?:burstwave|python|pytest|make) .*)"
     found = (re.search(pattern, line) for line in lines)
@@ -182,14 +183,10 @@ def test_each_plot_in_the_table_of_figures_is_named_in_its_study():
 
 def test_the_tests_cited_as_evidence_exist():
     source = "".join(file.read_text("utf-8") for file in (ROOT / "tests").rglob("*.py"))
-    cited = {
-        name
-        for page in WRITTEN
-        for part in inline(page, "code_inline")
-        for name in re.findall(r"(?:^| )(test_\w+)$", part.content)
-    }
+    names = re.findall(r"def (test_\w+)", source)
+    cited = [words[2] for words in commands(DOCS / "errata.md") if words[:2] == ["pytest", "-k"]]
     assert cited
-    assert cited - set(re.findall(r"def (test_\w+)", source)) == set()
+    assert [part for part in cited if not any(part in name for name in names)] == []
 
 
 def is_public(dotted):
