@@ -23,19 +23,21 @@ from burstwave.studies.shared.findings import EXACT_COUNT, as_published, claim
 
 # No theory covers the noisy network. These come from an integration without NEST, by the paper's
 # own scheme (stochastic Heun, 0.1 ms, 1000 cells), which benchmarks/clusters_reference.py repeats.
+# At D = 0.8 they are means over 1000 s, with standard errors of 0.01 ms and 0.02.
 REFERENCE = {
     0.008: {"period": 67.94, "periodicity": 6.13},
-    0.8: {"period": 51.84, "periodicity": 15.4},
+    0.8: {"period": 51.76, "periodicity": 15.55},
 }
 _REFERENCE_SIZE = 1000
-# The part of a run that is measured (ms). At D = 0.8 the periodicity of one second scatters by 4%.
+# The part of a run that is measured (ms). At D = 0.8 the periodicity of one second scatters by 3.5%.
 _REFERENCE_WINDOWS = {0.008: (5000.0, 10_000.0), 0.8: (3000.0, 18_000.0)}
 _REFERENCE_TOLERANCES = {
     "period": Tolerance(
         relative=0.02, reason="The step, and the scatter between seeds, are each about 0.3%."
     ),
     "periodicity": Tolerance(
-        relative=0.05, reason="At D = 0.8 the run's standard error is 1%, and the reference's 0.5%."
+        relative=0.05,
+        reason="At D = 0.8 the step adds 0.6%, and the run's standard error is 1%; the reference's is 0.1%.",
     ),
 }
 _PREPARED = Tolerance(
