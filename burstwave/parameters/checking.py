@@ -51,5 +51,6 @@ def one_each(
     """One number, or one for each of `size` cells, as an array of that size."""
     values = real_array(name, value, largest)
     if values.ndim > 1 or values.size not in (1, size):
-        raise InputError(f"{name} has shape {values.shape}; give one value, or {size}.")
+        found = f"shape {values.shape}" if values.ndim > 1 else f"{values.size} values"
+        raise InputError(f"{name} has {found}; give one, or {size}.")
     return np.full(size, values)

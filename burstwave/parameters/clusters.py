@@ -19,7 +19,10 @@ Clamp = Annotated[
 
 
 class Rebound(Parameters):
-    """A cell with a low-threshold calcium current and a graded synapse (their appendix A)."""
+    """A cell with a low-threshold calcium current and a graded synapse.
+
+    The equations and defaults are those of Tiesinga and José (2000), appendix A.
+    """
 
     tau_s: Annotated[float, described("ms", "Closing time of the gate", ge=0.1, le=1e4)] = 16.0
     g_syn: Annotated[

@@ -33,7 +33,12 @@ _LARGEST_LAG = {"time_above": 0.015, "time_firing": 0.003}  # C/g_L, over the ti
 
 
 class DrivenCell(SinusoidalDrive, IFB, Study):
-    """A thalamocortical cell locked to sinusoidal inhibition."""
+    """A thalamocortical cell locked to sinusoidal inhibition.
+
+    Both sides give the `period`, and the `time_above` v_h and `time_firing` in a cycle. Theory adds
+    the `onset`, from the peak of inhibition to the rise through v_h; `h` at that moment; and the
+    orbit's `multiplier`. NEST adds the `spikes` in a cycle.
+    """
 
     name: ClassVar[str] = "driven-cell"
     source: ClassVar[str] = "Coombes (2003), section II, Figs 1 and 2"

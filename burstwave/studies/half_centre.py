@@ -30,7 +30,13 @@ if TYPE_CHECKING:
 
 
 class HalfCentre(Rebounding):
-    """Two thalamocortical cells that inhibit each other and burst in turn."""
+    """Two thalamocortical cells that inhibit each other and burst in turn.
+
+    Both sides give the `period`, and a cell's `time_above` v_h and `time_firing`. The rate theory
+    adds `h` at onset and the burst-to-burst `multiplier`; the names with `short_` are those of its
+    unstable solution. `spiking_period` is the theory of spiking cells. NEST adds the `spikes` in a
+    burst.
+    """
 
     name: ClassVar[str] = "half-centre"
     source: ClassVar[str] = "Coombes (2003), section III, Figs 3 to 5"

@@ -31,7 +31,11 @@ _LARGEST_CURRENT = 1e4
 
 
 class IfbRate(IFB, Study):
-    """The steady voltage and f-I curve of an IFB cell with h and u held fixed."""
+    """The steady voltage and f-I curve of an IFB cell with h and u held fixed.
+
+    Both sides give the firing `rate`, and the `closed_voltage` and `open_voltage`, without and with
+    the T-current. Theory adds the `paper_rate` of eq. 6.
+    """
 
     name: ClassVar[str] = "ifb-rate"
     source: ClassVar[str] = "Coombes (2003), section II, eqs 5 to 7"

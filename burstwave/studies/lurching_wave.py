@@ -36,7 +36,14 @@ _WINDOW = (0.4, 0.9)  # Of the line.
 
 
 class LurchingWave(Rebounding):
-    """A lurching wave on a line of inhibitory thalamocortical cells."""
+    """A lurching wave on a line of inhibitory thalamocortical cells.
+
+    Both sides give the `period` between lurches, the `cluster_size` and the `speed`. The rate
+    theory adds a cell's `time_firing` and `time_below` v_h, and the `multiplier`; the names with
+    `short_` are those of its unstable solution. `fold_v_h` and `fold_g` are the least values with a
+    lurch, each with the period there. `spiking_period` is the theory of spiking cells. NEST adds
+    `period_error`, and `is_lurching`, which is 1 or 0.
+    """
 
     name: ClassVar[str] = "lurching-wave"
     source: ClassVar[str] = "Coombes (2003), section IV B, Figs 11 and 12"

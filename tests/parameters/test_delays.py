@@ -47,7 +47,7 @@ def test_a_network_keeps_its_own_copy_of_the_weights():
             "has no delay",
         ),
         (lambda: RateNetwork(PAIR, 1, tau=(1, 0)), "positive"),
-        (lambda: RateNetwork(PAIR, 1, inputs=(1, 2, 3)), "one value, or 2"),
+        (lambda: RateNetwork(PAIR, 1, inputs=(1, 2, 3)), "give one, or 2"),
         (lambda: RateNetwork(PAIR, 1, gain=np.tanh), "SymPy expression"),
         (lambda: RateNetwork(PAIR, 1, gain=sympy.Mul(*sympy.symbols("b u"))), "one symbol"),
         (lambda: RateNetwork(PAIR, 1).replace(taus=2), "Did you mean 'tau'"),

@@ -121,3 +121,9 @@ def test_a_run_that_only_counted_its_spikes_is_not_analysed_as_silent(tmp_path):
     studies.LgnRate(size=50, duration=300).simulate().save(tmp_path / "run.nc")
     with pytest.raises(InputError, match="record_spikes=true"):
         measure.read_spikes(tmp_path / "run.nc")
+
+
+def test_a_step_solved_on_a_coarser_mesh_than_asked_for_says_so(monkeypatch):
+    assert not any("good time" in text for text in STEP.theory().warnings)
+    monkeypatch.setattr("burstwave.studies.lgn_step.study._MOST_WORK", 0.02)
+    assert "solved at refinement = 0.25" in STEP.theory().warnings[0]

@@ -35,7 +35,12 @@ _SMALL_DEVIATION = 5e-3
 
 
 class Adaptation(Study):
-    """Spike-rate adaptation of an L10 or Ipc cell under a steady current."""
+    """Spike-rate adaptation of an L10 or Ipc cell under a steady current.
+
+    Both sides give the adapted `isi` and `rate`. Theory adds the `rheobase`, the `multiplier` of a
+    deviation at each spike, and the `approach_time` in which one shrinks by the factor e. NEST adds
+    the `latency` of the first spike.
+    """
 
     name: ClassVar[str] = "adaptation"
     source: ClassVar[str] = "Shao et al. (2009), Fig. 4, tables 2 and 3"

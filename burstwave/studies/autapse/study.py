@@ -42,7 +42,14 @@ _MOST_SAMPLES = 2_000_000
 
 
 class Autapse(Rebound, Study):
-    """A rebound cell that keeps itself firing by its own inhibition."""
+    """A rebound cell that keeps itself firing by its own inhibition.
+
+    Both sides give the `isi` of lasting firing. Theory adds that orbit's leading `multiplier`;
+    `tau_c` and `tau_upper`, between which τ_s sustains firing; `rest_V`, `rest_h` and the real part
+    of the leading `rest_eigenvalue`; and `threshold_h`, the least h at which an isolated cell fires
+    from its resting potential. NEST adds `isi_cv`, the number of `spikes`, and the time of the
+    `last_spike`.
+    """
 
     name: ClassVar[str] = "autapse"
     source: ClassVar[str] = "Tiesinga and José (2000), Figs 1 and 3"

@@ -21,7 +21,16 @@ _TRANSIENT = 5000.0
 
 
 class Clusters(Rebound, Study):
-    """Clusters of rebound cells that inhibit one another, with and without noise."""
+    """Clusters of rebound cells that inhibit one another, with and without noise.
+
+    Both sides give the `period` from one cluster to the next, and the `periodicity`, the number of
+    cycles that a cell waits. Theory, which has no noise, adds the largest Floquet `multiplier` of
+    whole clusters and the `splitting_multiplier` of one cell leaving its cluster.
+
+    NEST adds `period_sd`, the `rate` of a cell, the `stability` (the share of a cluster that fires
+    together again), the `modulation` (SD over mean of the mean gate), and the intervals' `entropy`
+    per spike with its four parts, which are as in `measure.Entropy`.
+    """
 
     name: ClassVar[str] = "clusters"
     source: ClassVar[str] = "Tiesinga and José (2000), Figs 2 and 4 to 8"

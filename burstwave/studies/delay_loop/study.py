@@ -45,7 +45,14 @@ _HISTORY = {"ge": -100, "le": 100}
 
 
 class DelayLoop(Study):
-    """Two rate neurons in a loop with distributed delays."""
+    """Two rate neurons in a loop with distributed delays.
+
+    Both sides give the origin's `growth_rate`, and `resting_u1`, at which u1 can rest. Theory adds
+    the leading root's `frequency` and the number of `unstable_roots`; the `critical_mean` delay of
+    the Hopf point, with its `hopf_frequency` and `lyapunov_coefficient`; the `onset_amplitude` of
+    u1 by the normal form; and the `stable_again_mean`, beyond which stability returns. NEST adds
+    the cycle's `period`, its `amplitude` (the maximum of u1) and its mean `radius`.
+    """
 
     name: ClassVar[str] = "delay-loop"
     source: ClassVar[str] = "Shao (2009), section 4.4, Figs 4.3 and 4.4"

@@ -53,7 +53,12 @@ class _Case(NamedTuple):
 
 
 class GabaSuppression(GabaProtocol, TwoCompartmentCell, Study):
-    """Depolarising GABA excites a resting Ipc cell, and silences a firing one."""
+    """Depolarising GABA excites a resting Ipc cell, and silences a firing one.
+
+    Both sides give the `suppression`, which is the wait for a spike after the train or pulse has
+    ended; the `longest_gap` that closes after that end; the `latency` of the first spike after
+    `start`; and the number of `spikes`.
+    """
 
     name: ClassVar[str] = "gaba-suppression"
     source: ClassVar[str] = "Shao (2009), thesis chapters 2 and 5, Fig. 5.8"

@@ -37,7 +37,12 @@ _TOLERANCE = Tolerance(
 
 
 class IfbNetwork(IFB, Study):
-    """Fixed points and trajectories of IFB populations with your own weight matrix."""
+    """Fixed points and trajectories of IFB populations with your own weight matrix.
+
+    Both sides give `rate_N`, the rate of population N over the second half of the time. Theory adds
+    the numbers of `fixed_points` and `stable_points`, and for each point the populations' rates and
+    the growth rate and frequency of its leading eigenvalue.
+    """
 
     name: ClassVar[str] = "ifb-network"
     source: ClassVar[str] = "Coombes (2003), section III, eq. 14"

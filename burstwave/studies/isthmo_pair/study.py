@@ -41,7 +41,13 @@ _LONGEST_SEARCH = 2e6  # Steps in one run of the bisection.
 
 
 class IsthmoPair(Loop, Study):
-    """Bursts from two regular-spiking cells: the L10-Ipc pair."""
+    """Bursts from two regular-spiking cells: the L10-Ipc pair.
+
+    Both sides give each cell's spikes and rate during the stimulus, Ipc's `burst_score`, its
+    `legacy_score` as the authors' code counts it, and whether the pair `diverged`. Theory adds
+    `doublet_g`, the least g_forward at which Ipc answers adapted L10 spikes twice, without
+    feedback; the `doublet_interval` there; and `doublet_g_rest`, for one input at rest.
+    """
 
     name: ClassVar[str] = "isthmo-pair"
     source: ClassVar[str] = "Shao et al. (2009), Fig. 5"

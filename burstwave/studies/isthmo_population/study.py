@@ -42,7 +42,12 @@ _MAP_TRIALS = 5
 
 
 class IsthmoPopulation(Populations, Study):
-    """Bursts in two noisy, topographically coupled layers of L10 and Ipc cells."""
+    """Bursts in two noisy, topographically coupled layers of L10 and Ipc cells.
+
+    NEST gives the scores, spikes, rates and `diverged` of `IsthmoPair`, for the middle cell of each
+    layer. Theory gives only `l10_free_sd` and `ipc_free_sd`, the SD of a membrane that has its
+    background noise and no threshold.
+    """
 
     name: ClassVar[str] = "isthmo-population"
     source: ClassVar[str] = "Shao et al. (2009), Fig. 6"

@@ -34,7 +34,12 @@ _SMALL_JUMP = 1 / 100  # Of the distance from reset to threshold.
 
 
 class LgnRate(LGN, Study):
-    """The equilibrium rate of LGN cells under Poisson input, with its bump of bursts."""
+    """The equilibrium rate of LGN cells under Poisson input, with its bump of bursts.
+
+    Both sides give the `rate` of a cell. `rate_error` is the mesh's error estimate in theory, and
+    the standard error in NEST. Theory adds the `diffusion_rate` (eq. 31) and `noiseless_rate` (eq.
+    30), which leave out the T-current.
+    """
 
     name: ClassVar[str] = "lgn-rate"
     source: ClassVar[str] = "Casti et al. (2002), eqs 18, 30 and 31, Figs 4, 5 and 9"

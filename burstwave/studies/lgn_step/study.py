@@ -39,7 +39,12 @@ _CURRENT = {"ge": 0, "le": 1e6}
 
 
 class LgnStep(LGN, Study):
-    """The response of LGN cells to a step, or a sinusoid, in the rate of their Poisson input."""
+    """The response of LGN cells to a step, or a sinusoid, in the rate of their Poisson input.
+
+    Both sides give the `early_spikes` of a cell in the first 50 ms, the `peak_rate` and its
+    `peak_time`, and the `final_rate` over the last 100 ms. An `_error` is the mesh's error estimate
+    in theory, and the standard error in NEST.
+    """
 
     name: ClassVar[str] = "lgn-step"
     source: ClassVar[str] = "Casti et al. (2002), eq. 18, Figs 6 to 8"

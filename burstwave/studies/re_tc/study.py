@@ -38,7 +38,14 @@ _FRONT = Tolerance(
 
 
 class ReTc(Layers, Study):
-    """A reticular and a thalamocortical cell in a loop, or two layers of them."""
+    """A reticular and a thalamocortical cell in a loop, or two layers of them.
+
+    Both sides give the pair's `period` and the `re_lag` from the start of the TC cell's firing to
+    that of the RE cell's. Theory adds the cycle's `multiplier` and the paper's one-layer
+    reductions: `tc_layer_period` and `tc_layer_speed` of a lurch, and `re_layer_speed` of a smooth
+    pulse. For two layers NEST gives the front's `speed`, `speed_error`, `lurch_period` and
+    `cluster_size`, and `is_lurching` and `is_smooth`, which are 1 or 0.
+    """
 
     name: ClassVar[str] = "re-tc"
     source: ClassVar[str] = "Coombes (2003), sections III and IV, Figs 6 and 7"

@@ -45,7 +45,13 @@ def _predicted_speed(cell: IFB, synapse: AlphaSynapse, theory: Theory) -> float 
 
 
 class SmoothWave(AlphaSynapse, IFB, Study):
-    """A smooth pulse on a line of excitatory reticular cells."""
+    """A smooth pulse on a line of excitatory reticular cells.
+
+    The rate theory gives the fast pulse's `speed`, `time_firing`, `time_above` v_h and the
+    `growth_rate` of a perturbation; the names with `slow_` are the slow pulse's. They merge at
+    `fold_v_h` and `fold_speed`. `spiking_speed` is the theory of spiking cells. NEST gives `speed`,
+    `speed_error`, and `is_smooth`, which is 1 or 0.
+    """
 
     name: ClassVar[str] = "smooth-wave"
     source: ClassVar[str] = "Coombes (2003), section IV A, Figs 8 and 9"

@@ -68,7 +68,7 @@ def test_a_runaway_is_an_error():
         ({"duration": -1}, "positive"),
         ({"duration": 1e12}, "too many"),
         ({"step": 3}, "too long"),
-        ({"history": (1, 2, 3)}, "one value, or 2"),
+        ({"history": (1, 2, 3)}, "give one, or 2"),
     ],
 )
 def test_bad_input_is_refused_with_its_cause(arguments, cause):
