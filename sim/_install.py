@@ -17,6 +17,7 @@ def install(
     synapse: str | os.PathLike[str] | None = None,
     options: Mapping[str, Any] | None = None,
     suffix: str = "",
+    tuned: bool = True,
 ) -> tuple[str, ...]:
     """Compile a model, unless it is cached, and load it into NEST. Returns the models' names.
 
@@ -24,8 +25,11 @@ def install(
     a plastic synapse to build together with it. `options` are NESTML's code generator options, and
     `suffix` is added to each model's name. Call this before the first `nest.Create`, and again after
     `nest.ResetKernel()`, which unloads models.
+
+    A `tuned` build has faster input buffers and random numbers than NESTML writes. It behaves the
+    same, but for the values that a seed gives.
     """
-    module = get_module(make_recipe(model, synapse, options or {}, suffix))
+    module = get_module(make_recipe(model, synapse, options or {}, suffix, tuned))
     load(module)
     return module.models
 

@@ -21,7 +21,10 @@ _MOST_STEPS_FOR_TAIL = 20_000
 
 @dataclass(frozen=True)
 class Resolution:
-    """Step and delay (ms), mesh, and the spikes that a rate cell sends in each refractory time."""
+    """Step and delay (ms), mesh, and the spikes that a rate cell sends in each refractory time.
+
+    The delay may be 0, for the cells make up for NEST's least delay of one step.
+    """
 
     dt: float
     delay: float
@@ -46,7 +49,7 @@ class Line:
         """Run until the wave has crossed the line or has stalled. The middle cell is traced."""
         cell, dt, middle = self.cell, self.resolution.dt, self.size // 2
         limits.require_step(dt)
-        limits.whole_steps("delay", self.resolution.delay, dt)
+        limits.whole_steps("delay", self._wired_delay, dt)
         limits.require_memory(
             cells=self.size, recorded_cells=self.size, synapses=self.size * (2 * self._reach + 1)
         )
@@ -65,7 +68,11 @@ class Line:
                 return bool(network.time > times[first[recruited == middle][0]] + tail)
             return bool(network.time > times[first].max(initial=0.0) + patience)
 
-        return network.run(_MOST_STEPS * dt, until=is_over, every=2500 * dt, label="Wave")
+        return network.run(_MOST_STEPS * dt, until=is_over, every=max(500 * dt, 10.0), label="Wave")
+
+    @property
+    def _wired_delay(self) -> float:
+        return self.resolution.delay or self.resolution.dt
 
     @property
     def _reach(self) -> int:
@@ -77,6 +84,8 @@ class Line:
         position = np.arange(self.size) * dx
         values = ifb_parameters(self.cell, excitation=self.synapse, packets=packets)
         values["V_m"] = np.where(position < STIMULATED_LENGTH, self.cell.v_theta + 1, self.cell.v_L)
+        # A spike also waits for the end of its step.
+        values["spike_age"] = self._wired_delay - self.resolution.delay + self.resolution.dt / 2
         network.add_cells("ifb_neuron", self.size, values, position=position)
 
         offsets = np.arange(-self._reach, self._reach + 1)
@@ -87,5 +96,5 @@ class Line:
             sources = targets[:, np.newaxis] + offsets
             row, column = np.nonzero((sources >= 0) & (sources < self.size))
             network.connect(
-                sources[row, column], targets[row], footprint[column], delay=self.resolution.delay
+                sources[row, column], targets[row], footprint[column], delay=self._wired_delay
             )

@@ -30,11 +30,11 @@ def lgn_step(p, method):
         reset="v = v_reset",
         events={"input": "due <= clock"},
         method=method,
-        namespace=p | {"first": rates[0], "second": rates[1]},
+        namespace=p | {"early": rates[0], "late": rates[1]},
     )
     # In expected events since the start, so that a change of rate needs no new draw.
     cells.run_regularly(
-        "clock = first * (t + dt) / ms + (second - first) * clip((t + dt) / ms - hold, 0, 1e9)"
+        "clock = early * (t + dt) / ms + (late - early) * clip((t + dt) / ms - hold, 0, 1e9)"
     )
     cells.set_event_schedule("input", when="before_thresholds", order=0)
     cells.run_on_event("input", "v += jump; due -= log(1 - rand())", "before_thresholds", 1)

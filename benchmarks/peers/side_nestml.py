@@ -16,7 +16,7 @@ NOISE_INTERVAL = 0.1  # ms. The isthmotectal noises are given as their SD over t
 
 
 def create(model, size, values):
-    (name,) = install(MODELS / f"{model}.nestml")
+    (name,) = install(MODELS / f"{model}.nestml", tuned=False)
     known = nest.GetDefaults(name)
     return nest.Create(name, size, {key: value for key, value in values.items() if key in known})
 

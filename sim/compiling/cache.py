@@ -31,7 +31,7 @@ def cache_folder() -> Path:
 def module_name(recipe: Recipe, toolchain: Toolchain) -> str:
     """Named by content, since a process that has loaded a name keeps that name's old code."""
     here = Path(__file__).parent
-    own_files = [here / "generate.py", here / "guards.py", here / "steps.py"]
+    own_files = [here / f"{name}.py" for name in ("generate", "guards", "steps", "tuning")]
     own_code = [path.read_text("utf-8") for path in own_files + sorted(here.rglob("*.h"))]
     content = json.dumps([recipe.identity(), toolchain.identity, own_code])
     return f"bw{hashlib.sha256(content.encode()).hexdigest()[:20]}module"
@@ -89,7 +89,7 @@ def _build(recipe: Recipe, toolchain: Toolchain, folder: Path, label: str) -> Mo
         say(f"Building {label} (once; then cached): generating C++")
         models = steps.generate(recipe, toolchain, folder.name, work, log)
         say(f"Building {label}: compiling")
-        built = steps.compile_module(toolchain, folder.name, work, log)
+        built = steps.compile_module(recipe, toolchain, folder.name, work, log)
     manifest = work / "manifest.json"
     manifest.write_text(json.dumps({"models": models, "bytes": built.stat().st_size}))
     binary = built.replace(folder / built.name)

@@ -17,7 +17,7 @@ PREAMBLE = '#include "nest_extension_interface.h"\n#include <cmath>\n' + _FAIL
 
 # With gap junctions, it is `bool update_`.
 _UPDATE = re.compile(r"^(?:void|bool) \w+::update_?\(.*?^\}$", re.MULTILINE | re.DOTALL)
-_END_OF_STEP = re.compile(r"B_\.logger_\.record_data\(origin\.get_steps\(\) \+ lag\);")
+_END_OF_STEP = re.compile(r"B_\.logger_\.record_data\([\w.()]+ \+ lag\);")
 _RK45_LOOP = re.compile(r"while \( __t < B_\.__step \)\s*\{")
 _COMPLAINT = re.compile(r'std::cout << "error: ([^"]*)" << std::endl;')
 

@@ -36,11 +36,12 @@ class Recipe:
     sources: tuple[Source, ...]
     options: Mapping[str, Any]
     suffix: str
+    tuned: bool
 
     def identity(self) -> list[str]:
         """Everything in the recipe that can change the binary."""
         try:
-            parts = [json.dumps(self.options, sort_keys=True), self.suffix]
+            parts = [json.dumps(self.options, sort_keys=True), self.suffix, str(self.tuned)]
         except TypeError as error:
             raise InputError(f"options must hold only text, numbers and lists: {error}.") from None
         templates = Path(self.options.get("templates", {}).get("path", ""))
@@ -58,6 +59,7 @@ def make_recipe(
     synapse: str | os.PathLike[str] | None,
     options: Mapping[str, Any],
     suffix: str,
+    tuned: bool = True,
 ) -> Recipe:
     """Read the files, and fill in the options that they imply; the caller's `options` win."""
     if not re.fullmatch(r"\w*", suffix, re.ASCII):
@@ -74,7 +76,7 @@ def make_recipe(
     templates = merged.get("templates", {})
     if "path" in templates and Path(templates["path"]).is_dir():
         merged["templates"] = {**templates, "path": str(Path(templates["path"]).absolute())}
-    return Recipe(tuple(sources), merged, suffix)
+    return Recipe(tuple(sources), merged, suffix, bool(tuned))
 
 
 def _read(model: str | os.PathLike[str]) -> Source:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from burstwave.errors import BuildError
 from burstwave.sim import mpi
-from burstwave.sim.compiling import guards
+from burstwave.sim.compiling import guards, tuning
 from burstwave.sim.compiling.recipe import Recipe
 from burstwave.sim.compiling.toolchain import GET_COMPILER, Toolchain
 
@@ -44,18 +44,21 @@ def generate(recipe: Recipe, toolchain: Toolchain, module: str, work: Path, log:
     return re.findall(r'register_\w+[^("]*\(\s*"(\w+)"', registration)
 
 
-def compile_module(toolchain: Toolchain, module: str, work: Path, log: Path) -> Path:
+def compile_module(recipe: Recipe, toolchain: Toolchain, module: str, work: Path, log: Path) -> Path:
     """Compile what `generate` wrote, and return the shared object."""
     sources = sorted((work / "cpp").glob("*.cpp"))
     for source in sources:
         if (header := source.with_suffix(".h")).exists():
-            guarded = guards.add_guards(source.read_text("utf-8"), header.read_text("utf-8"))
-            source.write_text(guarded, encoding="utf-8")
+            code, declarations = source.read_text("utf-8"), header.read_text("utf-8")
+            if recipe.tuned:
+                code, declarations = tuning.tune(code, declarations)
+            source.write_text(guards.add_guards(code, declarations), encoding="utf-8")
+            header.write_text(declarations, encoding="utf-8")
     # As one unit, because reading NEST's headers is much of the time.
     # The preamble brings in nest_impl.h, which has no include guard, so an empty file hides it.
     (work / "cpp/nest_impl.h").touch()
     includes = "".join(f'#include "cpp/{source.name}"\n' for source in sources)
-    (work / "all.cpp").write_text(guards.PREAMBLE + includes)
+    (work / "all.cpp").write_text(guards.PREAMBLE + tuning.PREAMBLE * recipe.tuned + includes)
     command = [*toolchain.compiler, *toolchain.flags, "all.cpp", "-o", f"{module}.so"]
     if (output := _failure_of(command, work, log)) is not None:
         raise BuildError(f"{_explain_compiler(output)}\nFull log: {log}")

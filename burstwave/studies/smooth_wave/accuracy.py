@@ -39,7 +39,7 @@ def resolution_for(
         fine = (mesh for mesh in _MESHES if _coarseness(speed, alpha, mesh) <= 0.7)
         cells_per_sigma = min(fine, default=_MESHES[-1])
     packets = min(math.ceil(cell.tau_R * max(speed / 0.15, alpha / 0.5)), _MOST_PACKETS)
-    return Resolution(dt, delay or dt, cells_per_sigma, packets if cell.variant == "rate" else 1)
+    return Resolution(dt, delay or 0.0, cells_per_sigma, packets if cell.variant == "rate" else 1)
 
 
 def suffices(used: Resolution, needed: Resolution) -> bool:

@@ -1,0 +1,150 @@
+// Faster stand-ins for what NESTML's generated code uses. tuning.py puts them in place.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <random>
+#include <utility>
+#include <vector>
+
+#include <boost/random/exponential_distribution.hpp>
+#include <boost/random/normal_distribution.hpp>
+#include <boost/random/splitmix64.hpp>
+
+#include "event_delivery_manager_impl.h"
+#include "kernel_manager.h"
+
+namespace burstwave
+{
+
+// A slot that nothing was added to holds -0. No sum of inputs gives that, so it needs no counter.
+inline constexpr double NOTHING = -0.0;
+
+inline bool
+is_input( const double slot )
+{
+  return std::bit_cast< std::uint64_t >( slot ) != std::bit_cast< std::uint64_t >( NOTHING );
+}
+
+// nest::RingBuffer, without storage until its first input.
+class Ring
+{
+public:
+  void
+  add_value( const long offset, const double value )
+  {
+    if ( not slots_ ) [[unlikely]]
+    {
+      allocate_();
+    }
+    slot_( offset ) += value + 0.0;  // Turns an input of -0 into 0.
+  }
+
+  double
+  get_value( const long offset )
+  {
+    return slots_ ? std::exchange( slot_( offset ), NOTHING ) : NOTHING;
+  }
+
+  double
+  get_value_wfr_update( const long offset )
+  {
+    return slots_ ? slot_( offset ) : NOTHING;
+  }
+
+private:
+  double&
+  slot_( const long offset )
+  {
+    return slots_[ nest::kernel().event_delivery_manager.get_modulo( offset ) ];
+  }
+
+  [[gnu::cold, gnu::noinline]] void
+  allocate_()
+  {
+    const auto& connections = nest::kernel().connection_manager;
+    const long size = connections.get_min_delay() + connections.get_max_delay();
+    slots_.reset( new double[ size ] );
+    std::fill_n( slots_.get(), size, NOTHING );
+  }
+
+  std::unique_ptr< double[] > slots_;
+};
+
+// A std::vector with one entry for each port, held inside the node.
+template < typename T, size_t N >
+struct Ports : std::array< T, N >
+{
+  void
+  clear()
+  {
+    for ( T& port : *this )
+    {
+      port = T();
+    }
+  }
+
+  void
+  resize( size_t )
+  {
+  }
+};
+
+// Out of line, since this long and rare path would crowd the step out of its registers.
+[[gnu::noinline]] inline void
+send_spike( nest::Node& sender, nest::SpikeEvent& spike, const long lag )
+{
+  nest::kernel().event_delivery_manager.send( sender, spike, lag );
+}
+
+// assign(), with a short cut for the single value of a one-step slice.
+inline void
+zero( std::vector< double >& values, const size_t size )
+{
+  if ( size == 1 and values.size() == 1 )
+  {
+    values[ 0 ] = 0.0;
+  }
+  else
+  {
+    values.assign( size, 0.0 );
+  }
+}
+
+// The random numbers of one node in one slice: ziggurat methods on SplitMix64, which is seeded from
+// NEST's own generator on first use. So NEST's seed decides them all, at one slow call a slice.
+class Random
+{
+public:
+  double
+  normal( const nest::RngPtr seeder )
+  {
+    return boost::random::normal_distribution<>()( seeded_( seeder ) );
+  }
+
+  double
+  exponential( const nest::RngPtr seeder )
+  {
+    return boost::random::exponential_distribution<>()( seeded_( seeder ) );
+  }
+
+private:
+  boost::random::splitmix64&
+  seeded_( const nest::RngPtr seeder )
+  {
+    if ( not bits_ )
+    {
+      std::uniform_int_distribution< unsigned long > any;
+      bits_.emplace( ( *seeder )( any ) );
+    }
+    return *bits_;
+  }
+
+  std::optional< boost::random::splitmix64 > bits_;
+};
+
+}
