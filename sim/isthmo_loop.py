@@ -24,7 +24,7 @@ def run_pair(loop: Loop, dt: float, seed: int, threads: int) -> Run:
     l10, ipc = _add_layers(network, loop, 1, 0.0, 0.0)
     network.connect([0, 1], [1, 0], [loop.g_forward, loop.g_feedback], delay=loop.delay)
     network.record([0, 1], ["V_m"], sampling_interval(loop.duration, dt))
-    return _stimulate(network, loop, l10, (l10, ipc))
+    return _stimulate(network, loop, l10, {"I_e": loop.current}, (l10, ipc))
 
 
 def run_populations(layers: Populations, dt: float, seed: int, threads: int) -> Run:
@@ -35,7 +35,7 @@ def run_populations(layers: Populations, dt: float, seed: int, threads: int) -> 
     limits.require_memory(
         cells=2 * size,
         synapses=sum(size * (2 * reach + 1) - reach * (reach + 1) for reach in reaches),
-        samples=len(stimulated) * layers.duration / dt if layers.sigma_e else 0,
+        samples=len(stimulated) * layers.duration / dt if layers.correlation_length else 0,
         buffered_steps=2 * size * layers.delay / dt,
     )
     l10, ipc = _add_layers(network, layers, size, layers.sigma_l10, layers.sigma_ipc)
@@ -43,9 +43,13 @@ def run_populations(layers: Populations, dt: float, seed: int, threads: int) -> 
     _project(network, layers, (size, 0), layers.g_feedback, layers.width_feedback)
     network.record([centre, size + centre], ["V_m"], sampling_interval(layers.duration, dt))
     targets = l10[stimulated.start : stimulated.stop]
-    if layers.sigma_e:
+    stimulus = {"I_e": layers.current}
+    if not layers.correlation_length:
+        # Independent noise is cheaper drawn in the cells, together with their own.
+        stimulus["noise_sd"] = math.hypot(layers.sigma_l10, layers.sigma_e)
+    elif layers.sigma_e:
         add_stimulus_noise(network, targets, layers)
-    return _stimulate(network, layers, targets, (l10[centre], ipc[centre]))
+    return _stimulate(network, layers, targets, stimulus, (l10[centre], ipc[centre]))
 
 
 def run_free_membranes(
@@ -129,8 +133,10 @@ def _project(
         network.connect(sources, targets, footprint[column], delay=layers.delay)
 
 
-def _stimulate(network: Network, loop: Loop, cells: Any, watched: Sequence[Any]) -> Run:
-    """Run to the onset, switch the current on, and run until the end or until a watched cell diverges."""
+def _stimulate(
+    network: Network, loop: Loop, cells: Any, stimulus: dict[str, float], watched: Sequence[Any]
+) -> Run:
+    """Run to the onset, set the stimulus, and run until the end or until a watched cell diverges."""
     counters = network.nest.Create("spike_recorder", len(watched))
     for cell, counter in zip(watched, counters, strict=True):
         network.nest.Connect(cell, counter, syn_spec={"delay": loop.delay})
@@ -149,5 +155,5 @@ def _stimulate(network: Network, loop: Loop, cells: Any, watched: Sequence[Any])
     def diverged() -> bool:
         return any(map(loop.is_diverging, counters.n_events - before, before))
 
-    cells.I_e = loop.current
+    cells.set(stimulus)
     return network.run(loop.duration - loop.onset, until=diverged, every=every)

@@ -1,6 +1,7 @@
 """NEST's recorders, read out as sorted arrays and labelled traces."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -58,30 +59,35 @@ class Recording:
         order = np.lexsort((cells, times))
         return times[order], cells[order]
 
-    def traces(self, node_ids: NDArray[np.int64]) -> "xr.Dataset":
-        """All multimeters' samples; NaN where a variable was not sampled at that time and cell."""
-        import xarray as xr
-
-        parts = []
-        for meter in self._multimeters:
-            events = meter.events
-            event_times, event_cells = _times_and_cells(events, node_ids)
-            times, row = np.unique(event_times, return_inverse=True)
-            cells, column = np.unique(event_cells, return_inverse=True)
-            part = xr.Dataset(
-                coords={"time": ("time", times, {"units": "ms"}), "traced_cell": cells}
-            )
-            for name in meter.record_from:
-                samples = np.full((times.size, cells.size), np.nan)
-                samples[row, column] = events.get(name, [])
-                part[name] = (("time", "traced_cell"), samples)
-            parts.append(part)
-        return xr.merge(parts, join="outer", compat="no_conflicts") if parts else xr.Dataset()
+    def traces(self, node_ids: NDArray[np.int64]) -> "Callable[[], xr.Dataset]":
+        """All multimeters' samples so far. They are read now, and labelled if they are asked for."""
+        readings = [(meter.events, meter.record_from) for meter in self._multimeters]
+        return partial(_labelled, readings, node_ids)
 
     def _attach(self, source: Any, target: Any) -> None:
         # The default of 1 ms can be off the grid, and one step would shorten the least delay.
         dt = self._nest.resolution
         self._nest.Connect(source, target, syn_spec={"delay": dt * max(1, round(1 / dt))})
+
+
+def _labelled(
+    readings: Sequence[tuple[Any, Sequence[str]]], node_ids: NDArray[np.int64]
+) -> "xr.Dataset":
+    """NaN where a variable was not sampled at that time and cell."""
+    import xarray as xr
+
+    parts = []
+    for events, names in readings:
+        event_times, event_cells = _times_and_cells(events, node_ids)
+        times, row = np.unique(event_times, return_inverse=True)
+        cells, column = np.unique(event_cells, return_inverse=True)
+        part = xr.Dataset(coords={"time": ("time", times, {"units": "ms"}), "traced_cell": cells})
+        for name in names:
+            samples = np.full((times.size, cells.size), np.nan)
+            samples[row, column] = events.get(name, [])
+            part[name] = (("time", "traced_cell"), samples)
+        parts.append(part)
+    return xr.merge(parts, join="outer", compat="no_conflicts") if parts else xr.Dataset()
 
 
 def _times_and_cells(

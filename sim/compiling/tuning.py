@@ -14,6 +14,9 @@ _PORT_COUNTS = {"spike": "NUM_SPIKE_RECEPTORS", "continuous": "NUM_CONTINUOUS_IN
 _PORTS = re.compile(
     r"std::vector< (nest::RingBuffer|double) >(&? (?:get_)?(spike|continuous)_input\w+)"
 )
+_COEFFICIENTS = re.compile(
+    r"std::vector< double >(?= (?:last_y_values|interpolation_coefficients);)"
+)
 _STEPS = re.compile(
     r"for \( long lag = from ; lag < to ; \+\+lag \).*?logger_\.record_data\(.*?;", re.DOTALL
 )
@@ -28,15 +31,15 @@ _EDITS = (
         re.escape("get_spike_input_received_()[i].get_value(lag)"),
         "burstwave::is_input( get_spike_inputs_grid_sum_()[i] )",
     ),
-    # Gap junctions would allocate three vectors in each cell and slice.
+    # Gap junctions would allocate three vectors for each cell and slice.
     (
         re.escape("std::vector< double > new_coefficients( buffer_size, 0.0 );"),
-        "std::vector< double >& new_coefficients = B_.new_coefficients;\n"
-        "burstwave::zero( new_coefficients, buffer_size );",
+        "static thread_local std::vector< double > __outgoing;\n"
+        "std::vector< double >& new_coefficients = burstwave::zeroed( __outgoing, buffer_size );",
     ),
     (
         r"std::vector< double >\( ([^;]*), 0\.0 \)\.swap\( (B_\.\w+) \);",
-        r"burstwave::zero( \2, \1 );",
+        r"burstwave::zeroed( \2, \1 );",
     ),
     (r"nest::kernel\(\)\.event_delivery_manager\.send(?=\(\*this, se,)", "burstwave::send_spike"),
 )
@@ -50,7 +53,10 @@ _EDITS_OF_STEPS = (
         r"__random.exponential( \1 )",
     ),
 )
-_BEFORE_STEPS = "const long __first_step = origin.get_steps();\nburstwave::Random __random;\n"
+_BEFORE_STEPS = """burstwave::prefetch_ahead( *this );
+const long __first_step = origin.get_steps();
+burstwave::Random __random;
+"""
 
 
 def tune(source: str, header: str) -> tuple[str, str]:
@@ -63,7 +69,7 @@ def tune(source: str, header: str) -> tuple[str, str]:
         ),
         header,
     )
-    header = header.replace(" last_y_values;", " last_y_values, new_coefficients;")
+    header = _COEFFICIENTS.sub("burstwave::Coefficients", header)
     source = _STEPS.sub(lambda steps: _BEFORE_STEPS + _edit(steps[0], _EDITS_OF_STEPS), source)
     return _edit(source, _EDITS), header
 

@@ -11,6 +11,7 @@
 #include <utility>
 #include <vector>
 
+#include <boost/container/small_vector.hpp>
 #include <boost/random/exponential_distribution.hpp>
 #include <boost/random/normal_distribution.hpp>
 #include <boost/random/splitmix64.hpp>
@@ -101,9 +102,30 @@ send_spike( nest::Node& sender, nest::SpikeEvent& spike, const long lag )
   nest::kernel().event_delivery_manager.send( sender, spike, lag );
 }
 
-// assign(), with a short cut for the single value of a one-step slice.
+// Fetches the node that is updated after the next, once a thread's nodes outgrow the processor's cache.
+template < typename NodeT >
 inline void
-zero( std::vector< double >& values, const size_t size )
+prefetch_ahead( const NodeT& node )
+{
+  const auto& nodes = nest::kernel().node_manager.get_local_nodes( node.get_thread() );
+  const size_t ahead = node.get_thread_lid() + 2;
+  if ( nodes.size() * sizeof( NodeT ) > 1'500'000 and ahead < nodes.size() )
+  {
+    const char* const start = reinterpret_cast< const char* >( nodes.get_node_by_index( ahead ) );
+    for ( size_t offset = 0; offset < sizeof( NodeT ); offset += 64 )
+    {
+      __builtin_prefetch( start + offset );
+    }
+  }
+}
+
+// What gap junctions carry in a slice. A single value is held inside the node.
+using Coefficients = boost::container::small_vector< double, 1 >;
+
+// assign(), with a short cut for a single value.
+template < typename Vector >
+inline Vector&
+zeroed( Vector& values, const size_t size )
 {
   if ( size == 1 and values.size() == 1 )
   {
@@ -113,6 +135,7 @@ zero( std::vector< double >& values, const size_t size )
   {
     values.assign( size, 0.0 );
   }
+  return values;
 }
 
 // The random numbers of one node in one slice: ziggurat methods on SplitMix64, which is seeded from
