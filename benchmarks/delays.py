@@ -4,13 +4,8 @@ import time
 
 import numpy as np
 
-from burstwave.analytic.delays import (
-    GammaDelay,
-    RateNetwork,
-    fixed_points,
-    hopf_boundary,
-    stability,
-)
+from burstwave.analytic.delays import fixed_points, hopf_boundary, stability
+from burstwave.parameters import GammaDelay, RateNetwork
 
 
 def report(label, work):

@@ -3,11 +3,29 @@
 import math
 from typing import Any
 
-from burstwave.parameters import IFB, AlphaSynapse
+from burstwave.parameters import IFB, LGN, AlphaSynapse
 from burstwave.parameters.units import whole_cell
 
 PACKETS = 25
 """Spikes that a rate cell sends in each refractory time, unless told otherwise."""
+
+
+def membrane_parameters(cell: IFB | LGN) -> dict[str, float]:
+    """What `ifb_neuron` and `ifb_jump_neuron` share, for a cell at rest."""
+    return {
+        "C_m": whole_cell(cell.C),
+        "g_L": whole_cell(cell.g_L),
+        "g_T": whole_cell(cell.g_T),
+        "E_L": cell.v_L,
+        "E_T": cell.v_T,
+        "V_h": cell.v_h,
+        "V_th": cell.v_theta,
+        "V_reset": cell.v_reset,
+        "tau_h_minus": cell.tau_h_minus,
+        "tau_h_plus": cell.tau_h_plus,
+        "V_m": cell.v_L,
+        "h": cell.resting_h,
+    }
 
 
 def ifb_parameters(
@@ -18,23 +36,11 @@ def ifb_parameters(
     packets: int = PACKETS,
 ) -> dict[str, Any]:
     """The values for `ifb_neuron` of a cell at rest, and of the synapses onto it."""
-    values = {
+    values: dict[str, Any] = membrane_parameters(cell) | {
         "variant": cell.variant,
-        "C_m": whole_cell(cell.C),
-        "g_L": whole_cell(cell.g_L),
-        "g_T": whole_cell(cell.g_T),
-        "E_L": cell.v_L,
-        "E_T": cell.v_T,
-        "V_h": cell.v_h,
-        "V_th": cell.v_theta,
-        "V_reset": cell.v_reset,
         "V_th_jump": cell.gamma_0,
         "t_ref": cell.tau_R,
-        "tau_h_minus": cell.tau_h_minus,
-        "tau_h_plus": cell.tau_h_plus,
         "packets": packets,
-        "V_m": cell.v_L,
-        "h": cell.resting_h,
     }
     for receptor, synapse in (("exc", excitation), ("inh", inhibition)):
         if synapse is not None:

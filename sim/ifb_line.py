@@ -16,7 +16,7 @@ STIMULATED_LENGTH = 4.0
 _REACH = 16.0  # σ. The footprint beyond this holds 1e-7 of its weight.
 _SYNAPSES_PER_CALL = 1_000_000
 _MOST_STEPS = 3_000_000
-_MOST_STEPS_FOR_TAIL = 20_000
+_MOST_STEPS_FOR_TAIL = 5000
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Line:
                 return bool(network.time > times[first[recruited == middle][0]] + tail)
             return bool(network.time > times[first].max(initial=0.0) + patience)
 
-        return network.run(_MOST_STEPS * dt, until=is_over, every=max(500 * dt, 10.0), label="Wave")
+        return network.run(_MOST_STEPS * dt, until=is_over, every=500 * dt, label="Wave")
 
     @property
     def _wired_delay(self) -> float:

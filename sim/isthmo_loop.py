@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from burstwave.parameters.isthmotectal import NOISE_INTERVAL, Loop, Populations
 from burstwave.results import Run
 from burstwave.sim import limits
+from burstwave.sim._nest import set_values
 from burstwave.sim.isthmo import MODEL, adapting_parameters, sampling_interval
 from burstwave.sim.network import Network
 
@@ -155,5 +156,5 @@ def _stimulate(
     def diverged() -> bool:
         return any(map(loop.is_diverging, counters.n_events - before, before))
 
-    cells.set(stimulus)
+    set_values(cells, stimulus)
     return network.run(loop.duration - loop.onset, until=diverged, every=every)

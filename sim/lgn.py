@@ -12,7 +12,8 @@ from burstwave.parameters.lgn import LGN, Signal, binned_input_rate
 from burstwave.parameters.units import whole_cell
 from burstwave.results import Run
 from burstwave.sim import limits
-from burstwave.sim._install import install
+from burstwave.sim._nest import set_values
+from burstwave.sim.ifb import membrane_parameters
 from burstwave.sim.lgn_counting import SpikeCounter
 from burstwave.sim.network import Network
 
@@ -32,21 +33,7 @@ _MOST_TIME_CONSTANTS_PER_STEP = 1e3
 
 def lgn_parameters(cell: LGN) -> dict[str, float]:
     """The values for `ifb_jump_neuron` of a cell at rest."""
-    return {
-        "C_m": whole_cell(cell.C),
-        "g_L": whole_cell(cell.g_L),
-        "g_T": whole_cell(cell.g_T),
-        "E_L": cell.v_L,
-        "E_T": cell.v_T,
-        "V_h": cell.v_h,
-        "V_th": cell.v_theta,
-        "V_reset": cell.v_reset,
-        "tau_h_minus": cell.tau_h_minus,
-        "tau_h_plus": cell.tau_h_plus,
-        "jump": cell.jump,
-        "V_m": cell.v_L,
-        "h": cell.resting_h,
-    }
+    return membrane_parameters(cell) | {"jump": cell.jump}
 
 
 def lgn_population(
@@ -111,10 +98,8 @@ def lgn_population(
     lead = 0 if in_cell else 2 * length
 
     network = Network(dt=dt, seed=seed, threads=threads)
-    install(MODEL)
-    # As defaults, because PyNEST reads the whole state of each cell that it sets.
-    network.nest.SetDefaults(MODEL, lgn_parameters(cell) | {"input_rate": settings.pop(0, 0.0)})
-    cells = network.add_cells(MODEL, size, record_spikes=record_spikes)
+    values = lgn_parameters(cell) | {"input_rate": settings.pop(0, 0.0)}
+    cells = network.add_cells(MODEL, size, values, record_spikes=record_spikes)
     counter = SpikeCounter(network, cells, groups, start=lead * dt, width=width, delay=delay)
     if not in_cell:
         _add_generator(network, cells, rates[changes], changes + lead - length, delay)
@@ -127,7 +112,7 @@ def lgn_population(
         if pause in stops:
             states.append([np.atleast_1d(cells.get(name)) for name in ("V_m", "h")])
         if pause in settings:
-            cells.set(input_rate=settings[pause])
+            set_values(cells, {"input_rate": settings[pause]})
     last = length * (math.ceil((lead + steps) / length) + 2)
     run = network.run((last - done) * dt, label="Simulating LGN cells")
 

@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 from burstwave.errors import BuildError
 from burstwave.sim._nest import load_nest
 
+__all__ = ["is_first", "ranks"]
+
 _Value = TypeVar("_Value")
 
 # The job's size and this process's rank, as Open MPI, MPICH and Intel MPI, MVAPICH and srun say.

@@ -13,7 +13,7 @@ from burstwave.progress import progress, say
 from burstwave.results import Run
 from burstwave.sim import limits, mpi
 from burstwave.sim._install import install
-from burstwave.sim._nest import load_nest
+from burstwave.sim._nest import load_nest, set_values
 from burstwave.sim.compiling.recipe import bundled_models
 from burstwave.sim.mpi_view import WholeNest
 from burstwave.sim.recording import Recording
@@ -80,12 +80,8 @@ class Network:
         settings = {name: _plain(name, value, count) for name, value in (values or {}).items()}
         labels = {name: _per_cell(name, value, count) for name, value in attributes.items()}
         with self._as_error(InputError):
-            # Apart, because PyNEST takes text for a list when the two are set together.
-            lists = {name: value for name, value in settings.items() if isinstance(value, list)}
-            shared = {name: value for name, value in settings.items() if name not in lists}
-            nodes = self.nest.Create(model, int(count), shared)
-            if lists:
-                nodes.set(lists)
+            nodes = self.nest.Create(model, int(count))
+            set_values(nodes, settings)
         if record_spikes:
             self._recording.add_spikes(nodes)
         self._node_ids = np.append(self._node_ids, nodes[0].global_id + np.arange(count))
@@ -230,4 +226,4 @@ def _plain(name: str, value: Any, count: int) -> Any:
     if not isinstance(value, int | float | list | tuple | np.ndarray | np.generic):
         return value
     values = _per_cell(name, value, count)
-    return values.tolist() if np.ndim(value) and count > 1 else values[0].item()
+    return values.tolist() if np.ndim(value) else values[0].item()

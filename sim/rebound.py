@@ -1,6 +1,5 @@
 """Rebound cells that inhibit one another through the mean of their synaptic gates."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from burstwave.parameters.clusters import Rebound
 from burstwave.parameters.units import whole_cell
 from burstwave.sim import limits
 from burstwave.sim._install import install
-from burstwave.sim._nest import load_nest
+from burstwave.sim._nest import load_nest, set_values
 
 MODEL = "rebound_neuron"
 KERNEL = {"use_wfr": False, "wfr_interpolation_order": 0}
@@ -76,8 +75,8 @@ def rebound_network(
         )
     nest.set(**{name: value for name, value in KERNEL.items() if nest.get(name) != value})
     install(MODEL)
-    cells = nest.Create(MODEL, int(size), rebound_parameters(cell))
-    cells.set(_one_for_each(state, size))
+    cells = nest.Create(MODEL, int(size))
+    set_values(cells, rebound_parameters(cell) | state)
     couple(cells)
     return cells
 
@@ -88,7 +87,7 @@ def couple(cells: Any) -> None:
     if any(nest.get(name) != value for name, value in KERNEL.items()):
         raise InputError(f"Coupled rebound cells need the kernel settings {KERNEL}.")
     hub = nest.Create(MODEL, 1, {"pool_size": len(cells)})
-    cells.set(relay_lag=1)
+    set_values(cells, {"relay_lag": 1})
     # NEST's rules cannot join many cells to one in both directions, which gap junctions must be.
     ends = np.array([cells.tolist(), hub.tolist() * len(cells)])
     junctions = {"synapse_model": "gap_junction", "weight": np.ones(ends.size)}
@@ -97,9 +96,3 @@ def couple(cells: Any) -> None:
 
 def require_room(size: int, samples: float = 0, spikes: float = 0) -> None:
     limits.require_memory(cells=size, synapses=2 * size, samples=samples, spikes=spikes)
-
-
-def _one_for_each(state: Mapping[str, Any], size: int) -> dict[str, Any]:
-    return {
-        name: np.ravel(values).item() if size == 1 else values for name, values in state.items()
-    }

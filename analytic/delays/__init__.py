@@ -2,8 +2,5 @@
 
 import lazy_loader
 
-# Not public here: they belong to burstwave.parameters.
-from burstwave.parameters.delays import DiscreteDelays, GammaDelay, RateNetwork, UniformDelay  # noqa: F401
-
 # The public names are listed in __init__.pyi, and each is imported on first use.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

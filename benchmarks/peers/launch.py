@@ -4,7 +4,6 @@ import json
 import os
 import subprocess
 import sys
-import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -38,7 +37,7 @@ def launch(side, workload, dt, threads=1, seeds=(1,), changes=None):
     settings = {**workload.settings, **(changes or {})}
     parameters = workload.parameters(settings)
     if dt and "dt" in parameters:
-        settings |= {name: dt for name in ("dt", "delay") if name in parameters}
+        settings |= {"dt": dt, "delay": dt} if parameters.get("delay") else {"dt": dt}
     job = {"study": workload.study, "quantity": workload.quantity, "method": method, "dt": dt}
     job |= {"settings": settings, "parameters": parameters, "threads": threads, "seeds": [*seeds]}
     folder = WORK / f"{side}-{workload.study}-{parameters.get('size')}-{threads}".replace(" ", "-")

@@ -87,7 +87,10 @@ def isthmo_population(p, method):
         namespace={"interval": NOISE_INTERVAL},
     )
     l10, ipc, projections = cells[:size], cells[size:], []
-    for layer, target, source, name in (("l10", l10, ipc, "feedback"), ("ipc", ipc, l10, "forward")):
+    for layer, target, source, name in (
+        ("l10", l10, ipc, "feedback"),
+        ("ipc", ipc, l10, "forward"),
+    ):
         values = {key[4:]: value for key, value in p.items() if key.startswith(layer)}
         values["g_L"] = 1000 / values.pop("R_m")
         values["C"] = values.pop("tau_m") * values["g_L"]

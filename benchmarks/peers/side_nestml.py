@@ -100,7 +100,7 @@ def main():
         nest.set(resolution=job["dt"], local_num_threads=job["threads"], rng_seed=seed)
         cells = build(job["parameters"], job["dt"], seed)
         recorder = nest.Create("spike_recorder")
-        nest.Connect(cells, recorder)
+        nest.Connect(cells, recorder, syn_spec={"delay": job["dt"] * round(1 / job["dt"])})
         with nest.RunManager():
             started = time.perf_counter()
             nest.Run(job["parameters"]["duration"])

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from burstwave import measure, studies
+from burstwave.measure.front import front_speed
 
 
 @dataclass(frozen=True)
@@ -18,14 +19,14 @@ class Workload:
     """The parameter that takes a new value in each timed run."""
     steps: tuple[float, ...]
     """Steps to try (ms), longest first."""
-    finest: float | None
+    converged_at: float | None
     """burstwave's step for the converged value; None if its cell has no step error."""
     trials: int
-    """Trials for one step. The converged value takes at least eight, unless there is no noise."""
+    """Trials at one step; 1 if there is no noise. The converged value takes three times as many."""
     settings: Mapping = field(default_factory=dict)
     for_peers: Mapping = field(default_factory=dict)
     """What the study works out for itself, and a peer must be told."""
-    is_noisy: bool = True
+    average: Callable = np.nanmean
 
     def parameters(self, settings):
         values = studies.find(self.study)(**settings).model_dump()
@@ -52,21 +53,25 @@ def burst_score(p, times, cells):
 
 def speed(p, times, cells):
     positions = np.arange(round(p["length"] * p["cells_per_sigma"])) / p["cells_per_sigma"]
-    front = measure.front_speed(times, cells, positions, (0.4 * p["length"], 0.8 * p["length"]))
+    front = front_speed(times, cells, positions, (0.4 * p["length"], 0.8 * p["length"]))
     return getattr(front, "speed", math.nan)
 
 
-_LONG = (1.0, 0.625, 0.5, 0.4, 0.25, 0.2, 0.125, 0.1, 0.05, 0.025)
+_LONG = (1.0, 0.8, 0.625, 0.5, 0.4, 0.25, 0.2, 0.125, 0.1, 0.05, 0.025)
 _GRID = (1.0, 0.5, 0.25, 0.2, 0.125, 0.1, 0.05, 0.025)  # These divide NEST's default delay.
-_SHORT = (0.1, 0.05, 0.04, 0.025, 0.02, 0.0125, 0.01, 0.005, 0.004, 0.002, 0.001)
+_SHORT = (0.25, 0.2, 0.125, 0.1, 0.05, 0.04, 0.025, 0.02, 0.0125, 0.01, 0.005, 0.004, 0.002, 0.001)
 
 
 def _lgn(size):
-    return Workload("lgn-step", "early_spikes", early_spikes, "after", _GRID, None, 1, {"size": size})
+    return Workload(
+        "lgn-step", "early_spikes", early_spikes, "after", _GRID, None, 2, {"size": size}
+    )
 
 
 def _clusters(size):
-    return Workload("clusters", "period", period, "D", _LONG, 0.1, 1, {"size": size})
+    # The median, since a few seeds linger in an erratic state with a longer period.
+    settings = {"size": size}
+    return Workload("clusters", "period", period, "D", _LONG, 0.125, 3, settings, average=np.median)
 
 
 WORKLOADS = {
@@ -81,7 +86,6 @@ WORKLOADS = {
     "smooth-wave": Workload(
         *("smooth-wave", "speed", speed, "g", _SHORT, 0.0005, 1, {"cells_per_sigma": 10}),
         for_peers={"duration": 250.0},
-        is_noisy=False,
     ),
 }
 

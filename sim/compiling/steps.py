@@ -44,7 +44,9 @@ def generate(recipe: Recipe, toolchain: Toolchain, module: str, work: Path, log:
     return re.findall(r'register_\w+[^("]*\(\s*"(\w+)"', registration)
 
 
-def compile_module(recipe: Recipe, toolchain: Toolchain, module: str, work: Path, log: Path) -> Path:
+def compile_module(
+    recipe: Recipe, toolchain: Toolchain, module: str, work: Path, log: Path
+) -> Path:
     """Compile what `generate` wrote, and return the shared object."""
     sources = sorted((work / "cpp").glob("*.cpp"))
     for source in sources:

@@ -27,19 +27,20 @@ def resolution_for(
     cell: IFB,
     alpha: float,
     dt: float | None,
-    delay: float | None,
+    delay: float,
     cells_per_sigma: int | None,
 ) -> Resolution:
     """A resolution that suits a wave of this speed (σ/ms), keeping whatever the user has fixed."""
     if dt is None:
-        longest = min(2e-3 / speed, 0.02 / alpha, 0.01 * cell.tau_h_minus, 0.1 * cell.tau_R)
+        longest = min(0.01 / speed, 0.1 / alpha, 0.01 * cell.tau_h_minus, 0.1 * cell.tau_R)
+        longest = min(longest, 0.0025 / speed / _lag_in_steps(cell, longest))
         fitting = (step for step in _STEPS if step <= longest and _divides(step, delay))
         dt = max(fitting, default=_STEPS[0])
     if cells_per_sigma is None:
         fine = (mesh for mesh in _MESHES if _coarseness(speed, alpha, mesh) <= 0.7)
         cells_per_sigma = min(fine, default=_MESHES[-1])
     packets = min(math.ceil(cell.tau_R * max(speed / 0.15, alpha / 0.5)), _MOST_PACKETS)
-    return Resolution(dt, delay or 0.0, cells_per_sigma, packets if cell.variant == "rate" else 1)
+    return Resolution(dt, delay, cells_per_sigma, packets if cell.variant == "rate" else 1)
 
 
 def suffices(used: Resolution, needed: Resolution) -> bool:
@@ -67,7 +68,7 @@ def losses(
     speed: float, cell: IFB, alpha: float, resolution: Resolution, rate_theory: bool
 ) -> dict[str, float]:
     """The size of each thing that the theory leaves out, under the name of its assumption."""
-    lag = resolution.delay + resolution.dt / 2  # A spike waits for the end of its step.
+    lag = resolution.delay + resolution.dt * _lag_in_steps(cell, resolution.dt)
     membrane_time, dx = cell.C / cell.g_L, 1 / resolution.cells_per_sigma
     coarseness = _coarseness(speed, alpha, resolution.cells_per_sigma)
     # The trapezoid rule's error, for a response that starts as t², or as t if nothing smooths it.
@@ -89,10 +90,19 @@ def losses(
     return found
 
 
+def _lag_in_steps(cell: IFB, dt: float) -> float:
+    """A bound on what is left of a spike's lateness once the cells have made up for it.
+
+    Input that is still on its way cannot bring a crossing forward, which matters most where the
+    membrane follows at once.
+    """
+    return 0.25 if cell.C / cell.g_L > 4 * dt else 0.5
+
+
 def _coarseness(speed: float, alpha: float, cells_per_sigma: int) -> float:
     """The mesh, over the distance in which the front's input to a cell falls off."""
     return (alpha + speed) / (speed * cells_per_sigma)
 
 
-def _divides(step: float, delay: float | None) -> bool:
-    return delay is None or math.isclose(delay / step, round(delay / step), rel_tol=1e-9)
+def _divides(step: float, delay: float) -> bool:
+    return math.isclose(delay / step, round(delay / step), rel_tol=1e-9)

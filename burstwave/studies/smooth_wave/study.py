@@ -79,9 +79,7 @@ class SmoothWave(AlphaSynapse, IFB, Study):
     dt: Annotated[
         float | None, described("ms", "Step; if unset, refined to suit the wave", ge=1e-6, le=1)
     ] = None
-    delay: Annotated[
-        float | None, described("ms", "Synaptic delay; if unset, one step", ge=1e-6, le=100)
-    ] = None
+    delay: Annotated[float, described("ms", "Synaptic delay, in whole steps", ge=0, le=100)] = 0.0
 
     def _theory(self) -> Values:
         cell, synapse = self.part(IFB), self.part(AlphaSynapse)
