@@ -97,7 +97,8 @@ def main():
     for seed in job["seeds"]:
         nest.ResetKernel()
         nest.verbosity = nest.VerbosityLevel.ERROR
-        nest.set(resolution=job["dt"], local_num_threads=job["threads"], rng_seed=seed)
+        nest.set(tics_per_ms=10_000, resolution=job["dt"])
+        nest.set(local_num_threads=job["threads"], rng_seed=seed)
         cells = build(job["parameters"], job["dt"], seed)
         recorder = nest.Create("spike_recorder")
         nest.Connect(cells, recorder, syn_spec={"delay": job["dt"] * round(1 / job["dt"])})
