@@ -22,9 +22,9 @@ def converged(workload):
     count = 3 * workload.trials if workload.trials > 1 else 1
     seeds = range(1001, 1001 + count)
     values = launch("burstwave", workload, workload.converged_at, seeds=seeds).values
-    value, random = float(workload.average(values)), np.random.default_rng(0)
+    value, random = float(np.nanmean(values)), np.random.default_rng(0)
     variance = sum(
-        np.var(workload.average(random.choice(values, (2000, size)), axis=1))
+        np.var(np.nanmean(random.choice(values, (2000, size)), axis=1))
         for size in (count, workload.trials)
     )
     return value, max(ACCURACY, 2 * math.sqrt(variance) / value)
@@ -38,7 +38,7 @@ def errors_down_to_a_good_step(side, workload, value, limit):
         values = launch(side, workload, dt, seeds=range(1, first + 1)).values
         if first < workload.trials and abs(values[0] / value - 1) <= HOPELESS * limit:
             values += launch(side, workload, dt, seeds=range(2, workload.trials + 1)).values
-        error = float(workload.average(values)) / value - 1
+        error = float(np.nanmean(values)) / value - 1
         errors[dt] = None if math.isnan(error) else round(error, 5)
         print(f"  {side}, {dt:g} ms: {error:+.2%}", flush=True)
         if abs(error) <= limit:

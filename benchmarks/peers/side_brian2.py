@@ -64,6 +64,8 @@ def clusters(p, method):
     cells.v = "-78 + 20 * rand()"
     cells.h = "1 / (1 + exp((v + 70) / 4))"
     cells.s = "k_f * tau_s / (k_f * tau_s + 1 + exp(-(v + 35) / 2))"
+    if p["is_prepared"]:
+        cells.v, cells.s, cells.h = -70, 0.05, "0.40 - 0.18 * (i * groups // N) / (groups - 1)"
     return cells, [hub, pooling]
 
 
@@ -144,6 +146,7 @@ def main():
     b.prefs.devices.cpp_standalone.openmp_threads = job["threads"] if job["threads"] > 1 else 0
     b.defaultclock.dt = job["dt"] * ms
     numbers = {k: v for k, v in job["parameters"].items() if type(v) in (int, float)}
+    numbers["is_prepared"] = job["parameters"].get("start") == "groups"
     cells, others = globals()[job["study"].replace("-", "_")](numbers, job["method"])
     monitor = b.SpikeMonitor(cells)
     b.Network(cells, monitor, *others).run(numbers["duration"] * ms, namespace={})

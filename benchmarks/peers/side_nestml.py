@@ -49,6 +49,9 @@ def clusters(p, dt, seed):
     v = np.random.default_rng(seed).uniform(-78, -58, p["size"])
     opening = p["k_f"] * p["tau_s"] / (1 + np.exp(-(v + 35) / 2))
     cells.set(v=v, h=1 / (1 + np.exp((v + 70) / 4)), gate=opening / (1 + opening))
+    if p["start"] == "groups":
+        group = np.arange(p["size"]) * p["groups"] // p["size"]
+        cells.set(v=-70.0, h=np.linspace(0.40, 0.22, p["groups"])[group], gate=0.05)
     hub = create("plain_rebound_neuron", 1, {"is_cell": 0.0, "hub_rate": 10 / dt / p["size"]})
     ends = np.array([cells.tolist(), hub.tolist() * p["size"]])
     junctions = {"synapse_model": "gap_junction", "weight": np.ones(ends.size)}

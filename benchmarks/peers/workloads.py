@@ -22,11 +22,10 @@ class Workload:
     converged_at: float | None
     """burstwave's step for the converged value; None if its cell has no step error."""
     trials: int
-    """Trials at one step; 1 if there is no noise. The converged value takes three times as many."""
+    """Trials at one step; 1 if sampling error is slight. Otherwise the converged value takes thrice this."""
     settings: Mapping = field(default_factory=dict)
     for_peers: Mapping = field(default_factory=dict)
     """What the study works out for itself, and a peer must be told."""
-    average: Callable = np.nanmean
 
     def parameters(self, settings):
         values = studies.find(self.study)(**settings).model_dump()
@@ -68,17 +67,17 @@ def _lgn(size):
     )
 
 
-def _clusters(size):
-    # The median, since a few seeds linger in an erratic state with a longer period.
-    settings = {"size": size}
-    return Workload("clusters", "period", period, "D", _LONG, 0.125, 3, settings, average=np.median)
+def _clusters(**settings):
+    return Workload("clusters", "period", period, "D", _LONG, 0.1, 1, settings)
 
 
 WORKLOADS = {
     "lgn-step 10,000": _lgn(10_000),
     "lgn-step 100,000": _lgn(100_000),
-    "clusters 1000": _clusters(1000),
-    "clusters 10,000": _clusters(10_000),
+    # A random start can take tens of seconds to settle into these six clusters.
+    "clusters, settled": _clusters(size=1000, start="groups", groups=6, duration=5000),
+    "clusters 1000": _clusters(size=1000),
+    "clusters 10,000": _clusters(size=10_000),
     "isthmo-population": Workload(
         *("isthmo-population", "burst_score", burst_score, "current", _GRID[1:], 0.025, 60),
         for_peers={"stimulated": 79, "first_stimulated": 160},
@@ -89,5 +88,9 @@ WORKLOADS = {
     ),
 }
 
-CALIBRATED_AS = {"lgn-step 10,000": "lgn-step 100,000", "clusters 10,000": "clusters 1000"}
-"""Workloads that differ from another only in size, and take its steps."""
+CALIBRATED_AS = {
+    "lgn-step 10,000": "lgn-step 100,000",
+    "clusters 1000": "clusters, settled",
+    "clusters 10,000": "clusters, settled",
+}
+"""Workloads that differ from another only in size or start, and take its steps."""

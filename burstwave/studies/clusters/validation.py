@@ -31,6 +31,10 @@ REFERENCE = {
 _REFERENCE_SIZE = 1000
 # The part of a run that is measured (ms). At D = 0.8 the periodicity of one second scatters by 3.5%.
 _REFERENCE_WINDOWS = {0.008: (5000.0, 10_000.0), 0.8: (3000.0, 18_000.0)}
+# Under weak noise the clusters of a random start can take tens of seconds to even out. Until then the
+# cycles scatter by 1 to 3% and are longer; the reference is for the state after that, at 0.5%.
+_SETTLED = 0.01
+_LONGEST_SETTLING = 160_000.0  # ms
 _REFERENCE_TOLERANCES = {
     "period": Tolerance(
         relative=0.02, reason="The step, and the scatter between seeds, are each about 0.3%."
@@ -79,13 +83,22 @@ class Experiments:
         return as_published(self.study, Rebound, "D") and self.study.size >= _REFERENCE_SIZE
 
     def for_reference(self, noise: float) -> Clusters:
-        """The study at this noise, for long enough to meet the reference if there is one."""
+        """The study at this noise, for long enough to settle and to meet the reference, if any."""
         case = self.noisy(D=noise)
         start, stop = _REFERENCE_WINDOWS[noise]
         is_long = case.window[0] >= start and np.ptp(case.window) >= stop - start
-        if is_long or not self.has_reference:
+        if not self.has_reference:
             return case
-        return case.replace(transient=start, duration=stop)
+        case = case if is_long else case.replace(transient=start, duration=stop)
+        while noise == min(REFERENCE) and case.duration < _LONGEST_SETTLING and self._erratic(case):
+            measured = case.duration - case.window[0]
+            case = case.replace(duration=2 * case.duration, transient=2 * case.duration - measured)
+        return case
+
+    def _erratic(self, case: Clusters) -> bool:
+        found = self.run(case).quantities
+        period, scatter = found["period"], found["period_sd"]
+        return period is not None and scatter is not None and scatter > _SETTLED * period
 
     def findings(self, full: bool) -> Iterator[Finding]:
         for groups in sorted({3, 4, 5, 6, self.study.groups}):
