@@ -1,8 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
+# Brian2 2.10 needs Python 3.12 or newer, and gets an environment of its own.
+BRIAN2_PYTHON ?= python3.12
+BRIAN2 := .venv-brian2/.installed
 
-.PHONY: validate test lint wheel-test
+.PHONY: validate test lint wheel-test bench bench-steps
 
 validate: $(READY)
 	$(BIN)/burstwave validate $(STUDIES)
@@ -18,6 +21,19 @@ lint: $(READY)
 
 wheel-test: $(READY)
 	.ci/try-wheel
+
+bench: $(READY) $(BRIAN2)
+	$(BIN)/python benchmarks/peers/run.py $(WORKLOADS)
+
+bench-steps: $(READY) $(BRIAN2)
+	$(BIN)/python benchmarks/peers/calibrate.py $(STUDIES)
+
+$(BRIAN2):
+	@$(BRIAN2_PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 12))' || \
+		{ echo "Brian2 needs Python 3.12 or newer: make bench BRIAN2_PYTHON=/path/to/python3.12"; exit 1; }
+	$(BRIAN2_PYTHON) -m venv .venv-brian2
+	.venv-brian2/bin/pip install --quiet brian2==2.10.1
+	touch $@
 
 $(READY): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "burstwave needs Python 3.11 or newer: make PYTHON=python3.12")'

@@ -11,7 +11,7 @@ import numpy as np
 
 HERE = Path(__file__).resolve().parent
 WORK = HERE.parents[1] / "build/bench"
-BRIAN_PYTHON = os.environ.get("BRIAN_PYTHON", HERE.parents[1] / ".venv-brian2/bin/python")
+BRIAN_PYTHON = HERE.parents[1] / ".venv-brian2/bin/python"
 
 SIDES = {
     "burstwave": (sys.executable, "side_burstwave.py", None),

@@ -26,6 +26,8 @@ class Workload:
     settings: Mapping = field(default_factory=dict)
     for_peers: Mapping = field(default_factory=dict)
     """What the study works out for itself, and a peer must be told."""
+    has_finer_default: bool = True
+    """Whether the study, left to itself, takes a shorter step than 1% would need."""
 
     def parameters(self, settings):
         values = studies.find(self.study)(**settings).model_dump()
@@ -61,21 +63,18 @@ _GRID = (1.0, 0.5, 0.25, 0.2, 0.125, 0.1, 0.05, 0.025)  # These divide NEST's de
 _SHORT = (0.25, 0.2, 0.125, 0.1, 0.05, 0.04, 0.025, 0.02, 0.0125, 0.01, 0.005, 0.004, 0.002, 0.001)
 
 
-def _lgn(size):
-    return Workload(
-        "lgn-step", "early_spikes", early_spikes, "after", _GRID, None, 2, {"size": size}
-    )
+def _lgn(**settings):
+    reading = ("lgn-step", "early_spikes", early_spikes, "after")
+    return Workload(*reading, _GRID, None, 6, settings, has_finer_default=False)
 
 
 def _clusters(**settings):
-    return Workload("clusters", "period", period, "D", _LONG, 0.1, 1, settings)
+    return Workload("clusters", "period", period, "D", _LONG, 0.125, 3, settings)
 
 
-WORKLOADS = {
-    "lgn-step 10,000": _lgn(10_000),
-    "lgn-step 100,000": _lgn(100_000),
-    # A random start can take tens of seconds to settle into these six clusters.
-    "clusters, settled": _clusters(size=1000, start="groups", groups=6, duration=5000),
+TIMED = {
+    "lgn-step 10,000": _lgn(size=10_000),
+    "lgn-step 100,000": _lgn(size=100_000),
     "clusters 1000": _clusters(size=1000),
     "clusters 10,000": _clusters(size=10_000),
     "isthmo-population": Workload(
@@ -88,9 +87,11 @@ WORKLOADS = {
     ),
 }
 
-CALIBRATED_AS = {
-    "lgn-step 10,000": "lgn-step 100,000",
-    "clusters 1000": "clusters, settled",
-    "clusters 10,000": "clusters, settled",
+CALIBRATED = {
+    "lgn-step": _lgn(size=20_000, window=100),
+    # A random start can take tens of seconds to settle into these six clusters.
+    "clusters": _clusters(size=1000, start="groups", groups=6),
+    "isthmo-population": TIMED["isthmo-population"],
+    "smooth-wave": TIMED["smooth-wave"],
 }
-"""Workloads that differ from another only in size or start, and take its steps."""
+"""For each study, the workload on which the steps are found."""
