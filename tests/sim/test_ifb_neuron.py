@@ -142,3 +142,16 @@ def test_nan_is_caught_in_a_plain_script_too():
 def test_impossible_parameters_are_refused_by_the_model():
     with pytest.raises(InputError, match="C_m >= 0"):
         run_cell({"C_m": -1.0}, 10)
+
+
+@pytest.mark.parametrize("capacitance", [200.0, 0.0])
+@pytest.mark.parametrize("weight", [0.5, -2.0])
+def test_a_spike_of_a_given_age_acts_as_if_it_had_come_that_much_earlier(capacitance, weight):
+    values = {"C_m": capacitance, "g_T": 0.0, "tau_syn_inh": 1.0}
+    early = run_cell(values, 12, inputs=[(2.5, weight)]).traces
+    aged = run_cell(values | {"spike_age": 0.5}, 12, inputs=[(3.0, weight)]).traces
+    early, aged = (traces.sel(time=slice(4, None)) for traces in (early, aged))
+    for name in ("g_exc", "g_inh"):
+        np.testing.assert_allclose(aged[name], early[name], rtol=1e-9)
+    # 9% of the charge falls in the missed time.
+    np.testing.assert_allclose(aged["V_m"] + 65, early["V_m"] + 65, rtol=0.003)

@@ -108,3 +108,17 @@ def test_runaway_firing_is_an_error():
 def test_bad_input_is_refused_with_its_cause(changes, message):
     with pytest.raises(InputError, match=message):
         lgn_population(**{"cell": CELL, "size": 10, "duration": 10, "current": 1} | changes)
+
+
+@pytest.mark.parametrize("current", [0.15, 1.33])
+def test_whole_steps_and_steps_in_pieces_give_what_short_ones_do(current):
+    """A step of 2 ms is too long to take at once. Equal slices give each cell the same events."""
+    snapshots = np.arange(2, 41, 2)
+    short, whole, pieces = (
+        lgn_population(CELL, 500, 40, current=current, dt=dt, snapshots=snapshots).traces["V_m"]
+        for dt in (0.1, 1.0, 2.0)
+    )
+    assert short.std() > 1
+    # A hundredth of a jump. A crossing can magnify a difference, so a few cells are let off.
+    for potentials in (whole, pieces):
+        assert np.quantile(abs(potentials - short), 0.95) < 0.01
