@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from burstwave.errors import InputError
 from burstwave.parameters.clusters import Rebound
 from burstwave.results import Run
-from burstwave.sim import limits, rebound
+from burstwave.sim import rebound
 from burstwave.sim.network import Network
+from burstwave.sim.recording import trace_interval
 
 _STEPS = (0.5, 0.25, 0.1, 0.05, 0.025, 0.01, 0.005, 0.0025, 0.001)
-_MOST_SAMPLES = 100_000
 _SAMPLED_CELLS = 250
 _SAMPLED_TIMES = 1500
 _GATE_BEFORE_FIRING = 0.01
@@ -62,7 +62,7 @@ def run_network(
     network = Network(dt=dt, seed=seed, threads=threads, **rebound.KERNEL)
     cells = network.add_cells(rebound.MODEL, size, {**rebound.rebound_parameters(cell), **state})
     rebound.couple(cells)
-    network.record([0], ["V_m", "h", "s_tot"], _sampling_interval(duration, dt))
+    network.record([0], ["V_m", "h", "s_tot"], trace_interval(duration, dt, shortest=1))
     every = dt * max(1, round(cell.tau_s / 8 / dt))
     start = every * math.floor(max(duration / 2, duration - _SAMPLED_TIMES * every) / every)
     settings = {"record_from": ["h", "s_tot"], "interval": every, "start": start}
@@ -95,13 +95,8 @@ def run_autapses(
     for index in range(len(cells) if through_hubs else 0):
         rebound.couple(nodes[index])
     if traced:
-        network.record(traced, ["V_m", "h", "s_syn"], _sampling_interval(duration, dt))
+        network.record(traced, ["V_m", "h", "s_syn"], trace_interval(duration, dt, shortest=1))
     return network.run(duration)
-
-
-def _sampling_interval(duration: float, dt: float) -> float:
-    steps = limits.whole_steps("duration", duration, dt)
-    return dt * max(1, round(1 / dt), math.ceil(steps / _MOST_SAMPLES))
 
 
 def _before_firing(events: Mapping[str, Any]) -> NDArray[np.float64]:

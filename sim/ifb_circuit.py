@@ -14,11 +14,10 @@ from burstwave.parameters.units import whole_cell
 from burstwave.results import Run
 from burstwave.sim import limits
 from burstwave.sim.ifb import ifb_parameters, ifb_weight
-from burstwave.sim.network import Network
+from burstwave.sim.network import SYNAPSES_PER_CALL, Network
+from burstwave.sim.recording import trace_interval
 
 MOST_STEPS = 20_000_000
-_MOST_SAMPLES = 100_000
-_SYNAPSES_PER_CALL = 1_000_000
 
 
 def round_step(longest: float) -> float:
@@ -40,8 +39,7 @@ def whole_duration(duration: float, dt: float) -> float:
 
 def record_finely(network: Network, cells: ArrayLike, duration: float) -> None:
     """Trace V_m and h at every step, or as often as a long run allows."""
-    interval = network.dt * math.ceil(duration / network.dt / _MOST_SAMPLES)
-    network.record(cells, ["V_m", "h"], interval)
+    network.record(cells, ["V_m", "h"], trace_interval(duration, network.dt, shortest=0))
 
 
 def front_has_ended(last_cells: Sequence[int], patience: float) -> Callable[[Network], bool]:
@@ -93,8 +91,8 @@ def run_circuit(
         labels: dict[str, Any] = {name: np.asarray(all_)[own] for name, all_ in attributes.items()}
         network.add_cells("ifb_neuron", own.stop - own.start, values, **labels)
         unit_weights[:, own] = [[ifb_weight(cell, s, packets=packets)] for s in circuit.synapses]
-    for first in range(0, circuit.weights.size, _SYNAPSES_PER_CALL):
-        block = slice(first, first + _SYNAPSES_PER_CALL)
+    for first in range(0, circuit.weights.size, SYNAPSES_PER_CALL):
+        block = slice(first, first + SYNAPSES_PER_CALL)
         sources, weights = circuit.sources[block], circuit.weights[block]
         peaks = weights * unit_weights[(weights < 0).astype(int), sources]
         network.connect(sources, circuit.targets[block], peaks)

@@ -10,11 +10,11 @@ from burstwave.results import Run
 from burstwave.sim import limits
 from burstwave.sim.ifb import ifb_parameters, ifb_weight
 from burstwave.sim.network import Network
+from burstwave.sim.wiring import connect_by_distance
 
 STIMULATED_LENGTH = 4.0
 """The stretch at one end (σ) that starts above threshold."""
 _REACH = 16.0  # σ. The footprint beyond this holds 1e-7 of its weight.
-_SYNAPSES_PER_CALL = 1_000_000
 _MOST_STEPS = 3_000_000
 _MOST_STEPS_FOR_TAIL = 5000
 
@@ -88,13 +88,6 @@ class Line:
         values["spike_age"] = self._wired_delay - self.resolution.delay + self.resolution.dt / 2
         network.add_cells("ifb_neuron", self.size, values, position=position)
 
-        offsets = np.arange(-self._reach, self._reach + 1)
-        unit_weight = ifb_weight(self.cell, self.synapse, packets=packets)
-        footprint = unit_weight * dx * np.exp(-np.abs(offsets) * dx) / 2
-        blocks = math.ceil(self.size * offsets.size / _SYNAPSES_PER_CALL)
-        for targets in np.array_split(np.arange(self.size), blocks):
-            sources = targets[:, np.newaxis] + offsets
-            row, column = np.nonzero((sources >= 0) & (sources < self.size))
-            network.connect(
-                sources[row, column], targets[row], footprint[column], delay=self._wired_delay
-            )
+        footprint = dx * np.exp(-position[: self._reach + 1]) / 2
+        weights = ifb_weight(self.cell, self.synapse, packets=packets) * footprint
+        connect_by_distance(network, self.size, weights, self._wired_delay)

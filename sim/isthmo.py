@@ -13,9 +13,9 @@ from burstwave.parameters.isthmotectal import (
 from burstwave.results import Run
 from burstwave.sim import limits
 from burstwave.sim.network import Network
+from burstwave.sim.recording import trace_interval
 
 MODEL = "adapting_neuron"
-_MOST_SAMPLES = 100_000
 _SETTLING_SPIKES = 16
 
 
@@ -52,11 +52,6 @@ def adapting_parameters(
     return values
 
 
-def sampling_interval(duration: float, dt: float) -> float:
-    """About 0.1 ms, in whole steps, or longer where a trace would otherwise be very large."""
-    return dt * math.ceil(max(0.1, duration / _MOST_SAMPLES) / dt - 1e-9)
-
-
 def send_events(
     network: Network, cells: Any, times: Sequence[float], weights: Sequence[float]
 ) -> None:
@@ -91,7 +86,7 @@ def run_until_adapted(
     # No interval is much longer than this, even a hair above the rheobase.
     longest = 20 * (cell.tau_m + cell.tau_sra)
     limit = duration or dt * math.ceil(4 * longest / dt)
-    network.record([0], ["V_m", "g_sra", "spike_offset"], sampling_interval(limit, dt))
+    network.record([0], ["V_m", "g_sra", "spike_offset"], trace_interval(limit, dt))
 
     def is_settled() -> bool:
         if not (count := recorder.n_events):
@@ -107,5 +102,5 @@ def run_single_input(cell: AdaptingCell, synapse: DoubleExponential, dt: float) 
     nodes = network.add_cells(MODEL, 1, adapting_parameters(cell, excitation=synapse))
     send_events(network, nodes, [2 * dt], [synapse.g_peak])
     duration = dt * math.ceil(10 * max(synapse.tau_1, synapse.tau_2) / dt)
-    network.record([0], ["V_m"], sampling_interval(duration, dt))
+    network.record([0], ["V_m"], trace_interval(duration, dt))
     return network.run(duration)

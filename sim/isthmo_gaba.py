@@ -7,8 +7,9 @@ from typing import Any
 from burstwave.parameters.isthmotectal import GabaProtocol, TwoCompartmentCell
 from burstwave.results import Run
 from burstwave.sim import limits
-from burstwave.sim.isthmo import sampling_interval, send_events
+from burstwave.sim.isthmo import send_events
 from burstwave.sim.network import Network
+from burstwave.sim.recording import trace_interval
 
 MODEL = "two_compartment_ipc_neuron"
 _WHOLE_CELL = 1e-2  # mS/cm² × µm² to nS, and µF/cm² × µm² to pF.
@@ -58,7 +59,7 @@ def run_protocol(
         limits.whole_steps("interval", protocol.interval, dt)
     nodes = network.add_cells(MODEL, 1, two_compartment_parameters(cell))
     send_events(network, nodes, protocol.event_times, [cell.g_GABA] * protocol.events)
-    network.record([0], ["V_m", "V_d", "w_d", "g_GABA"], sampling_interval(protocol.duration, dt))
+    network.record([0], ["V_m", "V_d", "w_d", "g_GABA"], trace_interval(protocol.duration, dt))
     for length, current in stages:
         nodes.I_e = current
         run = network.run(length)

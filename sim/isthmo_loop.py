@@ -11,11 +11,12 @@ from burstwave.parameters.isthmotectal import NOISE_INTERVAL, Loop, Populations
 from burstwave.results import Run
 from burstwave.sim import limits
 from burstwave.sim._nest import set_values
-from burstwave.sim.isthmo import MODEL, adapting_parameters, sampling_interval
+from burstwave.sim.isthmo import MODEL, adapting_parameters
 from burstwave.sim.network import Network
+from burstwave.sim.recording import trace_interval
+from burstwave.sim.wiring import connect_by_distance
 
 _REACH = 5.0  # Widths. The footprint beyond this holds 6e-7 of its weight.
-_SYNAPSES_PER_CALL = 1_000_000
 _LOOKS = 20  # How often in a run the spikes are counted, to see whether it has diverged.
 
 
@@ -24,7 +25,7 @@ def run_pair(loop: Loop, dt: float, seed: int, threads: int) -> Run:
     network = _network(loop, dt, seed, threads)
     l10, ipc = _add_layers(network, loop, 1, 0.0, 0.0)
     network.connect([0, 1], [1, 0], [loop.g_forward, loop.g_feedback], delay=loop.delay)
-    network.record([0, 1], ["V_m"], sampling_interval(loop.duration, dt))
+    network.record([0, 1], ["V_m"], trace_interval(loop.duration, dt))
     return _stimulate(network, loop, l10, {"I_e": loop.current}, (l10, ipc))
 
 
@@ -42,7 +43,7 @@ def run_populations(layers: Populations, dt: float, seed: int, threads: int) -> 
     l10, ipc = _add_layers(network, layers, size, layers.sigma_l10, layers.sigma_ipc)
     _project(network, layers, (0, size), layers.g_forward, layers.width_forward)
     _project(network, layers, (size, 0), layers.g_feedback, layers.width_feedback)
-    network.record([centre, size + centre], ["V_m"], sampling_interval(layers.duration, dt))
+    network.record([centre, size + centre], ["V_m"], trace_interval(layers.duration, dt))
     targets = l10[stimulated.start : stimulated.stop]
     stimulus = {"I_e": layers.current}
     if not layers.correlation_length:
@@ -122,16 +123,16 @@ def _project(
     """Weights peak × exp(−(i − j)² / 2 width²), on a line with open ends and not normalised."""
     if not peak:
         return
-    size, reach = layers.size, _reach(width, layers.size)
-    offsets = np.arange(-reach, reach + 1)
-    footprint = peak * np.exp(-0.5 * (offsets / (width or 1.0)) ** 2)
-    for block in np.array_split(
-        np.arange(size), math.ceil(size * offsets.size / _SYNAPSES_PER_CALL)
-    ):
-        reached = np.add.outer(block, offsets)
-        row, column = np.nonzero((reached >= 0) & (reached < size))
-        sources, targets = firsts[0] + block[row], firsts[1] + reached[row, column]
-        network.connect(sources, targets, footprint[column], delay=layers.delay)
+    distances = np.arange(_reach(width, layers.size) + 1)
+    footprint = peak * np.exp(-0.5 * (distances / (width or 1.0)) ** 2)
+    connect_by_distance(
+        network,
+        layers.size,
+        footprint,
+        layers.delay,
+        first_source=firsts[0],
+        first_target=firsts[1],
+    )
 
 
 def _stimulate(

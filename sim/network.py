@@ -18,6 +18,8 @@ from burstwave.sim.compiling.recipe import bundled_models
 from burstwave.sim.mpi_view import WholeNest
 from burstwave.sim.recording import Recording
 
+SYNAPSES_PER_CALL = 1_000_000
+"""Keeps the arrays of one `connect` small beside the network itself."""
 _SECONDS_PER_CHUNK = 0.25  # Python sees Ctrl-C only between chunks.
 _MOST_THREADS = 1024
 

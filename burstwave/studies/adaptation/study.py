@@ -14,6 +14,7 @@ from burstwave.parameters import isthmotectal as loop
 from burstwave.parameters.isthmotectal import AdaptingCell
 from burstwave.results import Absent, Run
 from burstwave.sim import isthmo
+from burstwave.sim.recording import trace_interval
 from burstwave.studies._checks import Check, Tolerance
 from burstwave.studies._drawing import BLUE, VERMILION
 from burstwave.studies._study import Finding, Study, Values, field_of
@@ -170,9 +171,7 @@ class Adaptation(Study):
         firing = analytic.isthmotectal.adapted_firing(cell, self.current)
         assert not isinstance(firing, Absent)
         is_brief = abs(predicted) < 0.1 or firing.g_sra < 0.02 * cell.g_L
-        is_dense = firing.isi < 5 * isthmo.sampling_interval(
-            80 * (cell.tau_m + cell.tau_sra), self.dt
-        )
+        is_dense = firing.isi < 5 * trace_interval(80 * (cell.tau_m + cell.tau_sra), self.dt)
         yield Check(
             name="Multiplier of the spike-to-spike map",
             theory=predicted,
