@@ -111,7 +111,7 @@ class Experiments:
         if self.has_reference:
             yield from self.comparisons(noisy[0], *strong)
 
-        own = [] if dict(self.study) in map(dict, noisy) else [self.study]
+        own = [] if self.study in [self.noisy(D=D) for D in REFERENCE] else [self.study]
         shown = [(case, self.run(case)) for case in (*own, *noisy, strong[-1])]
         yield Plot(
             "raster",
@@ -275,4 +275,6 @@ def _h_peaks(run: Run) -> int:
 
     counts = np.histogram(run.traces["h_before_firing"], np.linspace(0, 1, 1001))[0]
     density = gaussian_filter1d(counts.astype(float), 1.5)
-    return len(find_peaks(density, prominence=0.05 * density.max())[0])
+    tops, found = find_peaks(density, prominence=0.05 * density.max())
+    # Peaks are separate only if the density between them falls to half: uneven cycles dent them.
+    return int(np.sum(found["prominences"] > density[tops] / 2))
