@@ -14,7 +14,7 @@ from launch import SIDES, WORK, launch, time_process
 from workloads import TIMED
 
 ROUNDS = 3
-LONG = 20.0  # s. A side whose run takes longer is run once, on all cores only.
+LONG = 10.0  # s
 CORES = len(os.sched_getaffinity(0))
 AS_SHIPPED = "burstwave, default step"
 
@@ -30,6 +30,9 @@ class Entry:
     def label(self):
         return self.side if self.dt else AS_SHIPPED
 
+    def run_text(self):
+        return f"{self.median('run_seconds'):.3g}" + "\\*" * (len(self.results) == 1)
+
     def median(self, name):
         return statistics.median(getattr(result, name) for result in self.results)
 
@@ -42,20 +45,26 @@ def measure(name):
     choices = [(side, steps[side]["dt"]) for side in SIDES]
     choices += [("burstwave", None)] * workload.has_finer_default
     entries = [Entry(side, dt, n) for side, dt in choices for n in sorted({CORES, 1}, reverse=True)]
-    slow = set()
-    for turn in range(ROUNDS + 1):
+    for entry in entries:  # A brief run fills the caches, Brian2's build folder among them.
+        launch(entry.side, workload, entry.dt, entry.threads, changes=workload.brief)
+    for turn in range(1, ROUNDS + 1):
         for entry in entries:
-            if entry.label in slow:
-                continue
-            changes = {workload.varied: value * (1 + 1e-6 * turn)}
-            result = launch(entry.side, workload, entry.dt, entry.threads, [turn + 1], changes)
-            print(f"{name}: {entry.label}, {entry.threads}: {result}", file=sys.stderr, flush=True)
-            if result.run_seconds > LONG and not turn and entry.threads == CORES:
-                slow.add(entry.label)
-            # The first turn only fills the caches, Brian2's build folder among them.
-            if turn or entry.label in slow:
+            if is_due(entry, entries):
+                changes = {workload.varied: value * (1 + 1e-6 * turn)}
+                result = launch(entry.side, workload, entry.dt, entry.threads, [turn], changes)
+                print(f"{name}: {entry.label}, {entry.threads}: {result}", file=sys.stderr)
                 entry.results.append(result)
     return [entry for entry in entries if entry.results]
+
+
+def is_due(entry, entries):
+    """A long run is not repeated, nor tried on one thread unless a ratio needs that."""
+    if entry.results:
+        return entry.results[0].run_seconds <= LONG
+    if entry.label in ("NESTML defaults", AS_SHIPPED):
+        done = (other for other in entries if other.label == entry.label and other.results)
+        return all(other.results[0].run_seconds <= LONG for other in done)
+    return True
 
 
 def best(entries, sides, figure):
@@ -70,11 +79,10 @@ def print_details(measured):
     for name, entries in measured.items():
         for label in dict.fromkeys(entry.label for entry in entries):
             own = {entry.threads: entry for entry in entries if entry.label == label}
-            runs = (f"{own[n].median('run_seconds'):.3g}" if n in own else "" for n in (1, CORES))
+            runs = (own[n].run_text() if n in own else "" for n in (1, CORES))
             top = min(own.values(), key=lambda entry: entry.median("process_seconds"))
-            side = label + " (once)" * (len(top.results) == 1)
             whole = f"{top.median('process_seconds'):.3g} | {top.median('megabytes'):.0f}"
-            print(f"| {name} | {side} | {top.dt or ''} | {' | '.join(runs)} | {whole} |")
+            print(f"| {name} | {label} | {top.dt or ''} | {' | '.join(runs)} | {whole} |")
 
 
 def print_ratios(measured):

@@ -29,6 +29,13 @@ class Workload:
     has_finer_default: bool = True
     """Whether the study, left to itself, takes a shorter step than 1% would need."""
 
+    @property
+    def brief(self):
+        """Changes that make a run short."""
+        return {"lgn-step": {"hold": 10, "window": 100}, "clusters": {"duration": 20}}.get(
+            self.study
+        )
+
     def parameters(self, settings):
         values = studies.find(self.study)(**settings).model_dump()
         if self.study == "lgn-step":
