@@ -31,6 +31,7 @@ _SCALE = np.array([30.0, 0.3, 0.5, 1.0, 1.0])  # Of a point: V, h, s, ln period,
 _STRIDE = 0.4  # In ln τ_s.
 _MOST_TRIALS = 60
 _MOST_ARCS = 6
+_HALVINGS = 7
 _SLACK = 1e-3
 _NEAR = {"stability": 0.35, "height": 0.1}  # Margins from which a limit can be solved for.
 
@@ -175,11 +176,24 @@ def _limit_from(shot: Shot, side: Side) -> tuple[Array, Kind] | Absent:
                 return limit
             if abs(stride) < 2e-4:
                 # A fold too sharp for Newton's method, if the orbit is gone just beyond it.
-                beyond = math.exp(point[4] + math.copysign(2e-3, stride))
-                if firing_shot(cell.model_copy(update={"tau_s": beyond}), 1) is None:
-                    return point, "stability"
+                if (last := _last_orbit(cell, point, math.copysign(2e-3, stride))) is not None:
+                    return last, "stability"
                 break
     return Absent(f"the orbit was lost near τ_s = {math.exp(point[4]):.4g} ms", certain=False)
+
+
+def _last_orbit(cell: Rebound, point: Array, gap: float) -> Array | None:
+    """The last orbit within `gap` in ln τ_s, by bisection; None if firing goes on beyond that."""
+
+    def shot_beyond(point: Array, gap: float) -> Shot | None:
+        return firing_shot(cell.model_copy(update={"tau_s": math.exp(point[4] + gap)}), 1)
+
+    if shot_beyond(point, gap) is not None:
+        return None
+    for halvings in range(1, _HALVINGS + 1):
+        if (shot := shot_beyond(point, gap / 2**halvings)) is not None:
+            point = _point(shot)
+    return point
 
 
 def _limit_near(cell: Rebound, point: Array, stride: float) -> tuple[Array, Kind] | None:

@@ -15,7 +15,7 @@ def test_the_defaults_are_the_tuned_cell():
 def test_the_cell_stays_at_rest(changes):
     cell = TwoCompartmentCell(**changes)
     run = run_protocol(cell, GabaProtocol(current=0, events=0, duration=150), 0.1, 1, 1)
-    assert np.abs(run.traces[["V_m", "V_d"]].to_array() - cell.V_rest).max() < 1e-8
+    assert np.abs(run.traces[["V_m", "V_d"]].to_dataarray() - cell.V_rest).max() < 1e-8
 
 
 @pytest.mark.parametrize("pole", [13, 15, 40])
