@@ -34,10 +34,12 @@ def run_populations(layers: Populations, dt: float, seed: int, threads: int) -> 
     size, centre, stimulated = layers.size, layers.centre, layers.stimulated_cells
     network = _network(layers, dt, seed, threads)
     reaches = (_reach(width, size) for width in (layers.width_forward, layers.width_feedback))
+    # Independent noise is cheaper drawn in the cells, together with their own.
+    needs_generators = layers.sigma_e and layers.correlation_length
     limits.require_memory(
         cells=2 * size,
         synapses=sum(size * (2 * reach + 1) - reach * (reach + 1) for reach in reaches),
-        samples=len(stimulated) * layers.duration / dt if layers.correlation_length else 0,
+        samples=len(stimulated) * layers.duration / dt if needs_generators else 0,
         buffered_steps=2 * size * layers.delay / dt,
     )
     l10, ipc = _add_layers(network, layers, size, layers.sigma_l10, layers.sigma_ipc)
@@ -46,11 +48,10 @@ def run_populations(layers: Populations, dt: float, seed: int, threads: int) -> 
     network.record([centre, size + centre], ["V_m"], trace_interval(layers.duration, dt))
     targets = l10[stimulated.start : stimulated.stop]
     stimulus = {"I_e": layers.current}
-    if not layers.correlation_length:
-        # Independent noise is cheaper drawn in the cells, together with their own.
-        stimulus["noise_sd"] = math.hypot(layers.sigma_l10, layers.sigma_e)
-    elif layers.sigma_e:
+    if needs_generators:
         add_stimulus_noise(network, targets, layers)
+    else:
+        stimulus["noise_sd"] = math.hypot(layers.sigma_l10, layers.sigma_e)
     return _stimulate(network, layers, targets, stimulus, (l10[centre], ipc[centre]))
 
 
